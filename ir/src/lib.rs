@@ -1,0 +1,14 @@
+//! The intermediate representations of [einsumc](https://docs.rs/einsumc).
+//!
+//! **This crate is internal.** Its Rust interface changes with every version of einsumc; only the
+//! text of the tensor IR is stable.
+
+#![forbid(unsafe_code)]
+
+mod dtype;
+pub mod loops;
+mod semiring;
+pub mod tensor;
+
+pub use dtype::{DType, Kind, kind_of};
+pub use semiring::Semiring;

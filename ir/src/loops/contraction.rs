@@ -1,0 +1,70 @@
+//! The one shape of work that the engine knows: every operand is `base + sum(stride * index)`.
+
+use smallvec::SmallVec;
+
+use crate::tensor::Update;
+use crate::{DType, Semiring};
+
+/// The position of the output in every array that has one entry an operand. Inputs are 0 and 1.
+pub const OUTPUT: usize = 2;
+
+/// A box of indices, and what to compute at each.
+///
+/// An axis whose output stride is zero is summed. The other axes never reach a cell twice, and the
+/// output overlaps no input. The volume of the box fits in an `isize`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Contraction {
+    pub axes: Vec<Axis>,
+    pub formula: Formula,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Axis {
+    /// At least 1.
+    pub extent: usize,
+    /// In elements of each operand; zero for an input that the formula lacks.
+    pub strides: [isize; 3],
+}
+
+impl Axis {
+    pub fn is_summed(&self) -> bool {
+        self.strides[OUTPUT] == 0
+    }
+}
+
+/// What is read, computed and written.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Formula {
+    /// With none, the result is the reduction's identity: a fill.
+    pub inputs: SmallVec<[Input; 2]>,
+    /// `arithmetic`, or, where nothing is summed, resumed or added to, a narrower float or complex
+    /// type that the result is rounded to.
+    pub output: DType,
+    /// Never `f16` or `bf16`.
+    pub arithmetic: DType,
+    pub semiring: Semiring,
+    pub update: Update,
+    /// Whether a caller may ask to resume: to reduce the (scaled) result into what the output holds,
+    /// in place of `update`'s treatment of the old value.
+    pub resumable: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Input {
+    /// A type that NumPy casts safely to the formula's arithmetic.
+    pub dtype: DType,
+    pub conjugate: bool,
+    /// Whether the reduction's identity in this input makes the whole term the identity. Padding
+    /// needs it in integer `max-plus` and `min-plus`, where adding to the identity would wrap.
+    pub absorbing: bool,
+}
+
+impl Formula {
+    /// The element type of an operand, if the formula has that operand.
+    pub fn dtype(&self, operand: usize) -> Option<DType> {
+        match operand {
+            OUTPUT => Some(self.output),
+            _ => self.inputs.get(operand).map(|input| input.dtype),
+        }
+    }
+}

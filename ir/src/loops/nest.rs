@@ -1,0 +1,136 @@
+//! A contraction with every decision made: threads' shares, cache blocks, packing and tiles.
+
+use super::{Contraction, Formula};
+
+/// No contraction has more axes longer than 1, since its volume fits in an `isize`.
+pub const MAX_AXES: usize = 64;
+
+/// The schedule of one contraction.
+///
+/// Each axis has a current range. A task starts with its share, each loop narrows one axis to a
+/// block, and kernels cover the box that is left.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Nest {
+    /// With its axes merged and sorted. Everything below refers to these axes by position.
+    pub contraction: Contraction,
+    /// Cuts of axes that are not summed, into tasks that may run at once. Outermost first.
+    pub shares: Vec<Cut>,
+    /// Outermost first.
+    pub loops: Vec<Cut>,
+    pub packs: Vec<Pack>,
+    /// Runs inside all the loops.
+    pub kernel: Kernel,
+    /// Scratch memory that one task needs.
+    pub scratch_bytes: usize,
+    /// The cost model's estimate for one thread.
+    pub cycles: u64,
+}
+
+/// An axis cut into pieces of one length; the last may be shorter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Cut {
+    pub axis: usize,
+    pub length: usize,
+}
+
+/// A copy of an input's current block into scratch memory, where the nest's kernel then reads it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Pack {
+    pub input: usize,
+    /// The number of loops around the copy.
+    pub depth: usize,
+    /// In bytes.
+    pub scratch_offset: usize,
+    pub kernel: Kernel,
+}
+
+/// A sweep of one register tile over a block.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Kernel {
+    pub formula: Formula,
+    /// In the order of their loops, outermost first. Summed axes come last.
+    pub axes: Vec<TiledAxis>,
+    /// Positions in `axes` of the run that lies along the vector, innermost first. All are summed,
+    /// or none is.
+    pub lanes: Vec<usize>,
+    /// Accumulators for each vector of the output, which hide the latency of the addition.
+    pub chains: usize,
+    pub prefetches: Vec<Prefetch>,
+}
+
+/// An axis as a kernel sees it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct TiledAxis {
+    /// The axis of the nest.
+    pub axis: usize,
+    pub summed: bool,
+    /// The length of a whole block.
+    pub length: usize,
+    /// Whether some blocks are shorter, so that the length is passed at run time.
+    pub varies: bool,
+    /// Positions unrolled in one tile.
+    pub tile: usize,
+    /// Positions in the short tile at the end of the axis, or zero. Blocks are whole tiles but for
+    /// the last.
+    pub edge: usize,
+    pub strides: [Stride; 3],
+}
+
+/// The offset of position `i`, in elements: `i / period * outer + i % period * inner`.
+///
+/// Only packed blocks have a period above 1, and it divides the tile.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Stride {
+    pub period: usize,
+    pub inner: isize,
+    pub outer: isize,
+}
+
+impl Stride {
+    pub const fn linear(stride: isize) -> Stride {
+        Stride { period: 1, inner: 0, outer: stride }
+    }
+
+    pub fn offset(&self, position: usize) -> isize {
+        (position / self.period) as isize * self.outer
+            + (position % self.period) as isize * self.inner
+    }
+}
+
+/// A request for the cache lines that a tile would touch further along an operand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Prefetch {
+    pub operand: usize,
+    /// In elements.
+    pub distance: isize,
+}
+
+impl Nest {
+    pub fn task_count(&self) -> usize {
+        self.shares.iter().map(|share| self.pieces(share)).product()
+    }
+
+    /// Records the lengths of a task's share, and returns each operand's offset to it in bytes.
+    pub fn locate_task(&self, mut task: usize, lengths: &mut [usize; MAX_AXES]) -> [isize; 3] {
+        let mut offsets = [0; 3];
+        for share in self.shares.iter().rev() {
+            let axis = &self.contraction.axes[share.axis];
+            let start = task % self.pieces(share) * share.length;
+            task /= self.pieces(share);
+            lengths[share.axis] = share.length.min(axis.extent - start);
+            for (operand, offset) in offsets.iter_mut().enumerate() {
+                *offset += start as isize * self.byte_stride(share.axis, operand);
+            }
+        }
+        offsets
+    }
+
+    pub fn byte_stride(&self, axis: usize, operand: usize) -> isize {
+        let size = self.contraction.formula.dtype(operand).map_or(0, |dtype| dtype.size());
+        self.contraction.axes[axis].strides[operand] * size as isize
+    }
+
+    fn pieces(&self, cut: &Cut) -> usize {
+        self.contraction.axes[cut.axis].extent.div_ceil(cut.length)
+    }
+}

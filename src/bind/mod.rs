@@ -1,0 +1,5 @@
+//! A spec and its operands' shapes to a [`Problem`].
+
+mod problem;
+
+pub(crate) use problem::*;

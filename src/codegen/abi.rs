@@ -1,0 +1,27 @@
+//! How generated code is called.
+
+use std::sync::atomic::AtomicBool;
+
+use einsumc_ir::loops::MAX_AXES;
+
+/// Runs one task of a nest, given the address of its first element in each operand.
+#[cfg(target_arch = "x86_64")]
+pub(crate) type Entry = unsafe extern "sysv64" fn(*const u8, *const u8, *mut u8, *mut Frame);
+#[cfg(not(target_arch = "x86_64"))]
+pub(crate) type Entry = unsafe extern "C" fn(*const u8, *const u8, *mut u8, *mut Frame);
+
+/// The arguments that do not fit in registers. Generated code overwrites `resume` and `lengths`.
+#[repr(C)]
+pub(crate) struct Frame {
+    /// One element of the arithmetic type each, at the front. Read only where the update scales.
+    pub alpha: [u8; 16],
+    pub beta: [u8; 16],
+    /// Non-zero to reduce into what the output holds, which the formula has to allow.
+    pub resume: usize,
+    /// `Nest::scratch_bytes` of memory that no other task uses, aligned to 64 bytes.
+    pub scratch: *mut u8,
+    /// Never null. Polled once a block; when it is set, the nest returns early.
+    pub cancelled: *const AtomicBool,
+    /// The current length of each axis. The caller sets those that `Nest::locate_task` does.
+    pub lengths: [usize; MAX_AXES],
+}

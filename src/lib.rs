@@ -1,0 +1,17 @@
+//! An einsum compiler.
+
+#![allow(dead_code)]
+
+mod bind;
+mod codegen;
+mod error;
+mod lower;
+mod path;
+mod runtime;
+mod schedule;
+mod syntax;
+mod target;
+
+pub use einsumc_ir::{DType, Semiring};
+pub use error::{Error, ErrorKind, Result};
+pub use target::Isa;

@@ -1,0 +1,1 @@
+//! A contraction tree to the tensor IR, and the passes over it.

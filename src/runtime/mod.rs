@@ -1,0 +1,1 @@
+//! Checked views, and the execution of compiled programs.

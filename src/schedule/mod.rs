@@ -1,0 +1,3 @@
+//! The tensor IR to the loop IR.
+
+mod nest;

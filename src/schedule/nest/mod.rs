@@ -1,0 +1,1 @@
+//! One contraction to one tiled nest, by a cost model.

@@ -1,0 +1,1 @@
+//! Text to a `Spec`: the lexer, the syntax tree and parse errors.
