@@ -14,4 +14,5 @@ mod target;
 
 pub use einsumc_ir::{DType, Semiring};
 pub use error::{Error, ErrorKind, Result};
+pub use path::{Candidate, Costs, Objective, Optimize, Path, SearchOptions};
 pub use target::Isa;

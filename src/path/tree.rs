@@ -1,5 +1,8 @@
 //! A contraction order.
 
+/// The ids of the two tensors that a step contracts.
+pub(super) type Step = [usize; 2];
+
 /// A binary tree over the operands, as steps in the order that they run.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Tree {
@@ -7,4 +10,35 @@ pub(crate) struct Tree {
     pub steps: Vec<[usize; 2]>,
     /// Labels that the tree is contracted one position at a time of.
     pub sliced: Vec<u32>,
+}
+
+/// Writes out the tree under `root` depth first, first child first. Nodes below `operands` are the
+/// leaves; the others may be numbered in any way.
+pub(super) fn depth_first(
+    operands: usize,
+    root: usize,
+    children: impl Fn(usize) -> [usize; 2],
+) -> Vec<Step> {
+    enum Visit {
+        Enter(usize),
+        Join,
+    }
+    let mut steps = Vec::with_capacity(operands - 1);
+    let (mut pending, mut finished) = (vec![Visit::Enter(root)], Vec::new());
+    while let Some(visit) = pending.pop() {
+        match visit {
+            Visit::Enter(node) if node < operands => finished.push(node),
+            Visit::Enter(node) => {
+                let [first, second] = children(node);
+                pending.extend([Visit::Join, Visit::Enter(second), Visit::Enter(first)]);
+            }
+            Visit::Join => {
+                let first = finished.len() - 2;
+                steps.push([finished[first], finished[first + 1]]);
+                finished.truncate(first);
+                finished.push(operands + steps.len() - 1);
+            }
+        }
+    }
+    steps
 }

@@ -1,0 +1,164 @@
+//! Greedy search: always the best-looking step between two tensors that share a label.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::forest::Forest;
+use super::tree::Step;
+use super::{Candidate, Network};
+
+/// A tensor is paired with every holder of a label that has at most this many.
+const FEW_HOLDERS: usize = 32;
+/// Of more holders it is paired with only the newest, so that the search stays near-linear.
+const NEWEST_HOLDERS: usize = 3;
+/// A tensor of higher rank can never be computed, and ranking its steps would take cubic time.
+const HOPELESS_RANK: usize = 160;
+
+/// How a greedy search ranks and picks its steps.
+pub(super) trait Policy {
+    /// Lower is better.
+    fn cost(&mut self, candidate: &Candidate) -> f64;
+
+    /// How many of the best candidates `pick` is shown.
+    fn branches(&self) -> usize {
+        1
+    }
+
+    /// Chooses among costs in rising order.
+    fn pick(&mut self, _costs: &[f64]) -> usize {
+        0
+    }
+}
+
+impl<F: FnMut(&Candidate) -> f64> Policy for F {
+    fn cost(&mut self, candidate: &Candidate) -> f64 {
+        self(candidate)
+    }
+}
+
+/// The default cost.
+pub(super) fn memory_added(candidate: &Candidate) -> f64 {
+    candidate.result - candidate.left - candidate.right
+}
+
+pub(super) fn greedy(network: &Network, policy: impl Policy) -> Vec<Step> {
+    let operands = network.inputs.len();
+    let mut holder_counts = vec![0; network.sizes.len()];
+    network.inputs.iter().flatten().for_each(|&label| holder_counts[label as usize] += 1);
+    let mut search = Greedy {
+        forest: Forest::new(network),
+        policy,
+        operands,
+        holder_counts,
+        holders: vec![Vec::new(); network.sizes.len()],
+        is_live: Vec::with_capacity(2 * operands),
+        last_partner: vec![usize::MAX; 2 * operands],
+        queue: BinaryHeap::new(),
+    };
+    (0..operands).for_each(|operand| search.admit(operand));
+    while let Some([a, b]) = search.next_step() {
+        search.is_live[a] = false;
+        search.is_live[b] = false;
+        let result = search.forest.join(a, b);
+        search.admit(result);
+    }
+    let left: Vec<usize> = (0..search.is_live.len()).filter(|&t| search.is_live[t]).collect();
+    join_smallest_first(&mut search.forest, &left);
+    search.forest.into_steps()
+}
+
+/// Contracts tensors without regard to their labels, and returns the id of the result.
+pub(super) fn join_smallest_first(forest: &mut Forest, tensors: &[usize]) -> usize {
+    let entry = |forest: &Forest, tensor| Reverse((Rank::new(forest.elements(tensor)), tensor));
+    let mut queue: BinaryHeap<_> = tensors.iter().map(|&tensor| entry(forest, tensor)).collect();
+    let mut result = tensors[0];
+    while let (Some(Reverse((_, a))), Some(Reverse((_, b)))) = (queue.pop(), queue.pop()) {
+        result = forest.join(a, b);
+        queue.push(entry(forest, result));
+    }
+    result
+}
+
+struct Greedy<'a, P> {
+    forest: Forest<'a>,
+    policy: P,
+    operands: usize,
+    /// For each label, how many operands have it.
+    holder_counts: Vec<usize>,
+    /// For each label, the tensors that have it, oldest first. Dead ones leave when next seen.
+    holders: Vec<Vec<usize>>,
+    is_live: Vec<bool>,
+    /// Keeps two tensors that share several labels from being queued more than once.
+    last_partner: Vec<usize>,
+    queue: BinaryHeap<Reverse<(Rank, [u32; 2])>>,
+}
+
+impl<P: Policy> Greedy<'_, P> {
+    /// Queues the steps between a new tensor and the older ones.
+    fn admit(&mut self, tensor: usize) {
+        self.is_live.push(true);
+        if self.forest.labels(tensor).len() > HOPELESS_RANK && tensor >= self.operands {
+            return;
+        }
+        for label in self.forest.labels(tensor) {
+            let count = self.holder_counts[label as usize];
+            // A label that every operand has says nothing about which belong together.
+            if count == self.operands {
+                continue;
+            }
+            let wanted = if count <= FEW_HOLDERS { count } else { NEWEST_HOLDERS };
+            let holders = &mut self.holders[label as usize];
+            let (mut place, mut found) = (holders.len(), 0);
+            while place > 0 && found < wanted {
+                place -= 1;
+                let other = holders[place];
+                if !self.is_live[other] {
+                    holders.remove(place);
+                    continue;
+                }
+                found += 1;
+                if std::mem::replace(&mut self.last_partner[other], tensor) != tensor {
+                    let cost = self.policy.cost(&self.forest.candidate(other, tensor));
+                    self.queue.push(Reverse((Rank::new(cost), [other as u32, tensor as u32])));
+                }
+            }
+            holders.push(tensor);
+        }
+    }
+
+    fn next_step(&mut self) -> Option<Step> {
+        let mut best = smallvec::SmallVec::<[_; 8]>::new();
+        while best.len() < self.policy.branches()
+            && let Some(Reverse((rank, pair))) = self.queue.pop()
+        {
+            if pair.iter().all(|&tensor| self.is_live[tensor as usize]) {
+                best.push((rank, pair));
+            }
+        }
+        if best.len() > 1 {
+            let costs: Vec<f64> = best.iter().map(|(rank, _)| rank.value()).collect();
+            best.swap(0, self.policy.pick(&costs));
+            self.queue.extend(best.drain(1..).map(Reverse));
+        }
+        best.first().map(|(_, pair)| pair.map(|tensor| tensor as usize))
+    }
+}
+
+/// A number as an integer of the same order, for heaps. NaN ranks last.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Rank(i64);
+
+impl Rank {
+    pub fn new(value: f64) -> Rank {
+        let value = if value.is_nan() { f64::INFINITY } else { value };
+        Rank(Rank::flip_negatives(value.to_bits() as i64))
+    }
+
+    fn value(self) -> f64 {
+        f64::from_bits(Rank::flip_negatives(self.0) as u64)
+    }
+
+    fn flip_negatives(bits: i64) -> i64 {
+        if bits < 0 { bits ^ i64::MAX } else { bits }
+    }
+}

@@ -1,0 +1,244 @@
+//! What a caller may ask of the search.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::str::FromStr;
+use std::sync::Arc;
+
+use super::Path;
+use crate::error::{Error, ErrorKind, Result};
+
+/// How the order of contraction is chosen. Parentheses in the spec are obeyed by every choice.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Optimize {
+    /// Searches in proportion to what the contraction will cost, and finds the same path on every
+    /// run. Exact for small networks.
+    #[default]
+    Auto,
+    /// Always takes the step that frees the most memory. Takes near-linear time.
+    Greedy,
+    /// The cheapest order, by dynamic programming. Past its budget it returns the best order that
+    /// it has seen; [`Path::is_optimal`] tells which.
+    Optimal,
+    /// The best of many randomised greedy trials.
+    RandomGreedy,
+    /// Simulated annealing from several kinds of start: the strongest search on large networks.
+    Anneal,
+    /// The operands in the order that they are written.
+    LeftToRight,
+    /// A path in the form of NumPy, opt_einsum and cotengra. Each step names positions in the list
+    /// of operands, which are removed, and the step's result is appended. Inside a step of three or
+    /// more, the search chooses.
+    Steps(Vec<Vec<usize>>),
+    /// A path that was found before, with its slices.
+    Path(Path),
+}
+
+impl From<Path> for Optimize {
+    fn from(path: Path) -> Optimize {
+        Optimize::Path(path)
+    }
+}
+
+impl FromStr for Optimize {
+    type Err = Error;
+
+    /// Reads `auto`, `greedy`, `optimal`, `random-greedy`, `anneal` or `left-to-right`.
+    fn from_str(name: &str) -> Result<Optimize> {
+        let choices = [
+            ("auto", Optimize::Auto),
+            ("greedy", Optimize::Greedy),
+            ("optimal", Optimize::Optimal),
+            ("random-greedy", Optimize::RandomGreedy),
+            ("anneal", Optimize::Anneal),
+            ("left-to-right", Optimize::LeftToRight),
+        ];
+        choose("path search", name, &choices)
+    }
+}
+
+/// What a path search minimises.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Objective {
+    /// The estimated running time: arithmetic and memory traffic.
+    #[default]
+    Time,
+    /// The number of multiply-adds.
+    Flops,
+    /// The largest intermediate, and then the number of multiply-adds.
+    Size,
+}
+
+impl FromStr for Objective {
+    type Err = Error;
+
+    /// Reads `time`, `flops` or `size`.
+    fn from_str(name: &str) -> Result<Objective> {
+        let choices =
+            [("time", Objective::Time), ("flops", Objective::Flops), ("size", Objective::Size)];
+        choose("objective", name, &choices)
+    }
+}
+
+fn choose<T: Clone>(what: &str, name: &str, choices: &[(&str, T)]) -> Result<T> {
+    let spelling = name.trim().to_ascii_lowercase().replace('_', "-");
+    if let Some((_, choice)) = choices.iter().find(|(known, _)| *known == spelling) {
+        return Ok(choice.clone());
+    }
+    let known: Vec<&str> = choices.iter().map(|(known, _)| *known).collect();
+    let message = format!("unknown {what} '{name:.40}': expected one of {}", known.join(", "));
+    Err(Error::new(ErrorKind::Option, message))
+}
+
+/// The budget and the tuning of a path search.
+///
+/// ```
+/// let options = einsumc::SearchOptions::new().seconds(2.0).seed(7);
+/// assert_ne!(options, einsumc::SearchOptions::new());
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct SearchOptions {
+    pub(super) seconds: Option<Real>,
+    pub(super) seed: u64,
+    pub(super) repeats: Option<usize>,
+    pub(super) temperature: Real,
+    pub(super) rel_temperature: bool,
+    pub(super) nbranch: usize,
+    pub(super) cost_function: Option<CostFunction>,
+}
+
+impl Default for SearchOptions {
+    fn default() -> SearchOptions {
+        SearchOptions {
+            seconds: None,
+            seed: 0,
+            repeats: None,
+            temperature: Real(1.0),
+            rel_temperature: true,
+            nbranch: 8,
+            cost_function: None,
+        }
+    }
+}
+
+impl SearchOptions {
+    /// The defaults: no time limit, and seed 0.
+    pub fn new() -> SearchOptions {
+        SearchOptions::default()
+    }
+
+    /// Stops the search after this much wall time. The path then depends on the machine's speed.
+    pub fn seconds(self, seconds: f64) -> SearchOptions {
+        SearchOptions { seconds: Some(Real(seconds)), ..self }
+    }
+
+    /// Seeds every random choice.
+    pub fn seed(self, seed: u64) -> SearchOptions {
+        SearchOptions { seed, ..self }
+    }
+
+    /// The number of trials of `random-greedy` or `anneal`. The default is as many as fit in
+    /// [`seconds`](Self::seconds), and without that 32.
+    pub fn repeats(self, repeats: usize) -> SearchOptions {
+        SearchOptions { repeats: Some(repeats), ..self }
+    }
+
+    /// `random-greedy` picks a candidate in proportion to `exp(-cost / temperature)`; at 0 it
+    /// explores only ties. The default is 1.
+    pub fn temperature(self, temperature: f64) -> SearchOptions {
+        SearchOptions { temperature: Real(temperature), ..self }
+    }
+
+    /// Whether the temperature is scaled by the best candidate's cost at each step. On by default.
+    pub fn rel_temperature(self, rel_temperature: bool) -> SearchOptions {
+        SearchOptions { rel_temperature, ..self }
+    }
+
+    /// How many of the best candidates `random-greedy` picks among. The default is 8.
+    pub fn nbranch(self, nbranch: usize) -> SearchOptions {
+        SearchOptions { nbranch, ..self }
+    }
+
+    /// Replaces the cost by which `greedy` and `random-greedy` rank candidates, lowest first. The
+    /// default is the memory that the step adds, which `random-greedy` jitters by about 1%.
+    pub fn cost_function(
+        self,
+        cost: impl Fn(&Candidate) -> f64 + Send + Sync + 'static,
+    ) -> SearchOptions {
+        SearchOptions { cost_function: Some(CostFunction(Arc::new(cost))), ..self }
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        let is_amount = |Real(value)| value >= 0.0 && f64::is_finite(value);
+        let fault = if !self.seconds.is_none_or(is_amount) {
+            "seconds must be finite and not negative"
+        } else if !is_amount(self.temperature) {
+            "temperature must be finite and not negative"
+        } else if self.repeats == Some(0) {
+            "repeats must be at least 1"
+        } else if self.nbranch == 0 {
+            "nbranch must be at least 1"
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(ErrorKind::Option, fault))
+    }
+}
+
+/// A step that a greedy search could take, as its cost function sees it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// The elements in one operand.
+    pub left: f64,
+    /// The elements in the other operand.
+    pub right: f64,
+    /// The elements in the result.
+    pub result: f64,
+    /// The multiply-adds that the step takes.
+    pub multiply_adds: f64,
+}
+
+/// A number that is compared by its bits, so that it can be part of a cache key.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Real(pub f64);
+
+impl PartialEq for Real {
+    fn eq(&self, other: &Real) -> bool {
+        self.0.to_bits() == other.0.to_bits()
+    }
+}
+
+impl Eq for Real {}
+
+impl Hash for Real {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.to_bits().hash(state);
+    }
+}
+
+/// Compared by address. A cache key holds its function alive, so no other can take the address.
+#[derive(Clone)]
+pub(super) struct CostFunction(pub Arc<dyn Fn(&Candidate) -> f64 + Send + Sync>);
+
+impl PartialEq for CostFunction {
+    fn eq(&self, other: &CostFunction) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for CostFunction {}
+
+impl Hash for CostFunction {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        Arc::as_ptr(&self.0).cast::<()>().hash(state);
+    }
+}
+
+impl fmt::Debug for CostFunction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("CostFunction")
+    }
+}
