@@ -12,7 +12,8 @@ mod schedule;
 mod syntax;
 mod target;
 
-pub use einsumc_ir::{DType, Semiring};
+pub use einsumc_ir::{DType, ParseNameError, Semiring};
 pub use error::{Error, ErrorKind, Result};
 pub use path::{Candidate, Costs, Objective, Optimize, Path, SearchOptions};
+pub use syntax::{Pattern, Spec, Subscript};
 pub use target::Isa;

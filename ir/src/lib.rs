@@ -7,8 +7,10 @@
 
 mod dtype;
 pub mod loops;
+mod names;
 mod semiring;
 pub mod tensor;
 
 pub use dtype::{DType, Kind, kind_of};
+pub use names::ParseNameError;
 pub use semiring::Semiring;
