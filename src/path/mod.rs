@@ -13,6 +13,7 @@ mod search;
 mod subsets;
 mod tree;
 mod value;
+mod windows;
 
 pub use cost::Costs;
 pub(crate) use network::Network;
@@ -21,3 +22,5 @@ pub use options::{Candidate, Objective, Optimize, SearchOptions};
 pub(crate) use search::{Found, MemoryLimit, ProgressHook, Request, search};
 pub(crate) use tree::Tree;
 pub use value::Path;
+#[allow(unused_imports)]
+pub(crate) use windows::{Window, search_with_windows};

@@ -1,0 +1,203 @@
+//! Fusion: memory-bound ops run a block at a time, so that their intermediates stay in cache.
+//!
+//! A group grows from an op towards the leaves for as long as that gains time. It is blocked along
+//! labels that all of its intermediates have, so no term is computed twice. What it saves is their
+//! trip to memory; what it costs is reading again, for each block, every operand that lacks a
+//! blocked label.
+
+use einsumc_ir::tensor::{Access, Block, Home, Label, Program};
+
+use super::dataflow::{Dataflow, bytes, volume};
+use super::order::{Group, enclose};
+
+/// What the intermediates of one block may take together: a part of any current L2 cache.
+const BLOCK_BYTES: f64 = 256.0 * 1024.0;
+/// An intermediate below this hardly leaves the cache anyway.
+const LARGE_BYTES: f64 = 4.0 * BLOCK_BYTES;
+/// Block lengths are multiples of this where they can be: whole vectors of any float.
+const GRAIN: usize = 16;
+/// Bounds the search. A longer chain becomes several regions, at little loss.
+const MAX_OPS: usize = 24;
+
+/// Cycles to move a byte to or from memory, or the shared cache.
+const MEMORY_CYCLES: f64 = 0.08;
+/// Cycles to read and pack again a byte that is still in the core's cache.
+const CACHE_CYCLES: f64 = 0.04;
+/// Cycles of multiply-adds for each byte of the arithmetic type: two 64-byte vectors a cycle.
+const TERM_CYCLES: f64 = 1.0 / 128.0;
+/// Cycles to start an op on a block.
+const CALL_CYCLES: f64 = 200.0;
+/// Jumping to another stretch of memory costs as much as reading this many bytes.
+const JUMP_BYTES: f64 = 256.0;
+/// Ops that gain less than this share of their arithmetic are left to the engine's own blocking.
+const LEAST_GAIN: f64 = 0.1;
+
+/// The program with its fused regions, if any pays.
+pub(super) fn fuse(program: &Program) -> Option<Program> {
+    let is_large = |access: &Access| {
+        program.value(access.value).home != Home::Output && bytes(program, access) >= LARGE_BYTES
+    };
+    if !program.ops.iter().any(|op| is_large(&op.result)) {
+        return None;
+    }
+    let dataflow = Dataflow::new(program);
+    let fuser = Fuser { program, blockable: dataflow.blockable_labels(program), dataflow };
+    let mut is_taken = vec![false; program.ops.len()];
+    let mut groups = Vec::new();
+    for root in (0..program.ops.len()).rev() {
+        if !is_taken[root]
+            && let Some(group) = fuser.grow(root)
+        {
+            group.ops.iter().for_each(|&op| is_taken[op] = true);
+            groups.push(group);
+        }
+    }
+    (!groups.is_empty()).then(|| {
+        let mut fused = program.clone();
+        enclose(&mut fused, &groups);
+        fused
+    })
+}
+
+struct Fuser<'a> {
+    program: &'a Program,
+    dataflow: Dataflow,
+    /// By label.
+    blockable: Vec<bool>,
+}
+
+impl Fuser<'_> {
+    /// The group that ends in `root`, if there is one that gains.
+    fn grow(&self, root: usize) -> Option<Group> {
+        let size = |op: usize| bytes(self.program, &self.program.ops[op].result);
+        let children = |op: usize| self.dataflow.children(&self.program.ops[op]);
+        let mut group = Group { ops: vec![root], blocks: Vec::new() };
+        let mut best_gain = 0.0;
+        let mut frontier: Vec<_> = children(root).collect();
+        while group.ops.len() < MAX_OPS {
+            frontier.sort_by(|&a, &b| size(a).total_cmp(&size(b)));
+            let Some(op) = frontier.pop().filter(|&op| size(op) >= LARGE_BYTES) else { break };
+            let mut ops = group.ops.clone();
+            ops.insert(ops.partition_point(|&other| other < op), op);
+            if let Some((blocks, gain)) = self.plan(&ops)
+                && gain > best_gain
+            {
+                (group, best_gain) = (Group { ops, blocks }, gain);
+                frontier.extend(children(op));
+            }
+        }
+        (best_gain > 0.0).then_some(group)
+    }
+
+    /// The blocks that make these ops' intermediates fit, and the cycles that they gain.
+    fn plan(&self, ops: &[usize]) -> Option<(Vec<Block>, f64)> {
+        let mut excess = self.live_bytes(ops) / BLOCK_BYTES;
+        let cut = |label, excess: f64| Block {
+            label,
+            length: block_length(self.program.extent(label), excess),
+        };
+        let mut labels: Vec<_> = (self.shared_labels(ops))
+            .map(|label| {
+                let block = cut(label, excess);
+                (self.overhead(ops, &[block]) / self.count(&block).min(excess).ln(), label)
+            })
+            .collect();
+        labels.sort_by(|a, b| a.0.total_cmp(&b.0));
+
+        let mut blocks = Vec::new();
+        let mut labels = labels.into_iter();
+        while excess > 1.0 {
+            let block = cut(labels.next()?.1, excess);
+            excess *= block.length as f64 / self.program.extent(block.label) as f64;
+            blocks.push(block);
+        }
+
+        let program = self.program;
+        let locals = ops[..ops.len() - 1].iter().map(|&op| bytes(program, &program.ops[op].result));
+        let saved = 2.0 * MEMORY_CYCLES * locals.sum::<f64>();
+        let terms: f64 = ops.iter().map(|&op| volume(program, &program.ops[op])).sum();
+        let arithmetic = terms * program.arithmetic.size() as f64 * TERM_CYCLES;
+        let gain = saved - self.overhead(ops, &blocks) - LEAST_GAIN * arithmetic;
+        Some((blocks, gain))
+    }
+
+    /// The most bytes of intermediates that one of the ops reads and writes.
+    fn live_bytes(&self, ops: &[usize]) -> f64 {
+        let touched = |&op: &usize| {
+            let locals = self.program.ops[op].accesses().filter(|a| self.is_local(ops, a));
+            locals.map(|access| bytes(self.program, access)).sum()
+        };
+        ops.iter().map(touched).fold(0.0, f64::max)
+    }
+
+    fn is_local(&self, ops: &[usize], access: &Access) -> bool {
+        let writers = &ops[..ops.len() - 1];
+        self.dataflow.writer(access.value).is_some_and(|op| writers.contains(&op))
+    }
+
+    /// The labels that every intermediate has, and that the last op can be cut along.
+    fn shared_labels(&self, ops: &[usize]) -> impl Iterator<Item = Label> {
+        let result = |op: usize| &self.program.ops[op].result;
+        let (last, writers) = (result(ops[ops.len() - 1]), &ops[..ops.len() - 1]);
+        let can_accumulate = self.program.value(last.value).dtype == self.program.arithmetic;
+        result(ops[0]).distinct_labels().into_iter().filter(move |&label| {
+            self.blockable[label.index()]
+                && writers.iter().all(|&op| has(result(op), label))
+                && (can_accumulate || has(last, label))
+        })
+    }
+
+    /// The cycles that blocking adds.
+    fn overhead(&self, ops: &[usize], blocks: &[Block]) -> f64 {
+        let calls = ops.len() as f64 * blocks.iter().map(|b| self.count(b)).product::<f64>();
+        let inputs = ops.iter().flat_map(|&op| &self.program.ops[op].inputs);
+        let outside = inputs.filter(|input| !self.is_local(ops, input));
+        let reading: f64 = outside.map(|input| self.extra_traffic(input, blocks)).sum();
+        let result = &self.program.ops[ops[ops.len() - 1]].result;
+        calls * CALL_CYCLES + reading + 2.0 * self.extra_traffic(result, blocks)
+    }
+
+    /// The cycles that it adds to visit a value from outside the group block by block.
+    fn extra_traffic(&self, access: &Access, blocks: &[Block]) -> f64 {
+        let (value, size) = (self.program.value(access.value), bytes(self.program, access));
+        let lacking = blocks.iter().filter(|block| !has(access, block.label));
+        let visits: f64 = lacking.map(|block| self.count(block)).product();
+        let rate =
+            if size <= 2.0 * BLOCK_BYTES { CACHE_CYCLES } else { MEMORY_CYCLES + CACHE_CYCLES };
+
+        // An intermediate's layout is yet to be chosen, and will put short blocks outermost.
+        let mut stretch = f64::INFINITY;
+        if !matches!(value.home, Home::Arena { .. }) {
+            for (index, stride) in access.indices.iter().zip(&value.strides) {
+                let block = blocks.iter().find(|block| index.as_plain() == Some(block.label));
+                if let Some(block) = block.filter(|_| *stride != 0) {
+                    let elements = stride.unsigned_abs() as f64 * block.length as f64;
+                    stretch = stretch.min(elements * value.dtype.size() as f64);
+                }
+            }
+        }
+        size * rate * (visits - 1.0 + visits * JUMP_BYTES / stretch)
+    }
+
+    fn count(&self, block: &Block) -> f64 {
+        self.program.extent(block.label).div_ceil(block.length) as f64
+    }
+}
+
+fn has(access: &Access, label: Label) -> bool {
+    access.labels().any(|other| other == label)
+}
+
+/// A length of at most `extent / excess`, or 1. A divisor spares the code for a short last block.
+fn block_length(extent: usize, excess: f64) -> usize {
+    let most = ((extent as f64 / excess) as usize).clamp(1, extent - 1).min(BLOCK_BYTES as usize);
+    let whole_vectors = most / GRAIN * GRAIN;
+    let divides = |length: &usize| 2 * length > most && extent.is_multiple_of(*length);
+    if whole_vectors == 0 {
+        return (1..=most).rev().find(divides).unwrap_or(most);
+    }
+    let mut multiples = (most / 2..=whole_vectors).rev().step_by(GRAIN);
+    // Past a few vectors, a ragged last one costs less than a second copy of the code.
+    let mut long = (most / 2..=most).rev().take_while(|&length| length >= 8 * GRAIN);
+    multiples.find(divides).or_else(|| long.find(divides)).unwrap_or(whole_vectors)
+}
