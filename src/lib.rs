@@ -4,6 +4,7 @@
 
 mod bind;
 mod codegen;
+mod compile;
 mod error;
 mod lower;
 mod path;

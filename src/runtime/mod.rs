@@ -1,1 +1,5 @@
 //! Checked views, and the execution of compiled programs.
+
+pub(crate) mod arena;
+pub(crate) mod execute;
+pub(crate) mod fallback;

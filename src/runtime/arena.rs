@@ -1,0 +1,239 @@
+//! Working memory: reused from run to run, never cleared, and kept only up to a bound.
+//!
+//! Touching fresh pages costs more than most contractions that write them. Each thread keeps one
+//! small block, which it takes without a lock; larger blocks are kept for the whole process.
+
+use std::alloc::{self, Layout};
+use std::cell::Cell;
+use std::ptr::{self, NonNull};
+use std::sync::{Mutex, MutexGuard, OnceLock, TryLockError};
+
+use einsumc_ir::tensor::ARENA_ALIGNMENT;
+
+use crate::{Error, ErrorKind, Result};
+
+/// The most that a thread keeps for itself.
+const THREAD_BYTES: usize = 256 << 10;
+
+/// The most that the process keeps in larger blocks.
+const RETAINED_BYTES: usize = 256 << 20;
+
+const HUGE_PAGE: usize = 2 << 20;
+
+thread_local! {
+    static OWN: Cell<Option<Block>> = const { Cell::new(None) };
+}
+
+/// Least recently used first.
+static RETAINED: Mutex<Vec<Block>> = Mutex::new(Vec::new());
+
+/// Memory for one run. Nothing else has it meanwhile, not even a run inside this one.
+pub(crate) struct Lease(Option<Block>);
+
+impl Lease {
+    #[inline]
+    pub fn new(bytes: usize) -> Result<Lease> {
+        if bytes == 0 {
+            return Ok(Lease(None));
+        }
+        let kept = if bytes <= THREAD_BYTES {
+            OWN.try_with(Cell::take).ok().flatten().filter(|block| block.bytes() >= bytes)
+        } else {
+            retained().and_then(|mut blocks| take_best_fit(&mut blocks, bytes))
+        };
+        kept.map_or_else(|| Block::allocate(bytes), Ok).map(|block| Lease(Some(block)))
+    }
+
+    #[inline]
+    pub fn start(&self) -> *mut u8 {
+        self.0.as_ref().map_or(ptr::null_mut(), |block| block.start.as_ptr())
+    }
+}
+
+impl Drop for Lease {
+    #[inline]
+    fn drop(&mut self) {
+        match self.0.take() {
+            // A thread that is ending has nowhere to keep the block, which frees it.
+            Some(block) if block.bytes() <= THREAD_BYTES => {
+                _ = OWN.try_with(|own| own.set(Some(block)))
+            }
+            Some(block) => retain(block),
+            None => {}
+        }
+    }
+}
+
+/// Frees the memory kept between runs, but for the small block of each other thread.
+pub(crate) fn release() {
+    _ = OWN.try_with(Cell::take);
+    let blocks = retained().map(|mut blocks| std::mem::take(&mut *blocks));
+    drop(blocks);
+}
+
+/// The size of the large blocks that are kept between runs.
+pub(crate) fn retained_bytes() -> usize {
+    retained().map_or(0, |blocks| total_bytes(&blocks))
+}
+
+fn retain(block: Block) {
+    let evicted = retained().map(|mut blocks| keep_within(&mut blocks, block, RETAINED_BYTES));
+    // Unmapping is slow, so it comes after the lock is released.
+    drop(evicted);
+}
+
+/// Adds a block to some that stay within `limit`, and returns those that no longer fit.
+fn keep_within(blocks: &mut Vec<Block>, block: Block, limit: usize) -> Vec<Block> {
+    if block.bytes() > limit {
+        return vec![block];
+    }
+    blocks.push(block);
+    let oldest = (0..blocks.len()).take_while(|&index| total_bytes(&blocks[index..]) > limit);
+    blocks.drain(..oldest.count()).collect()
+}
+
+fn take_best_fit(blocks: &mut Vec<Block>, bytes: usize) -> Option<Block> {
+    let fitting = (0..blocks.len()).rev().filter(|&index| blocks[index].bytes() >= bytes);
+    let best = fitting.min_by_key(|&index| blocks[index].bytes())?;
+    Some(blocks.remove(best))
+}
+
+fn total_bytes(blocks: &[Block]) -> usize {
+    blocks.iter().map(Block::bytes).sum()
+}
+
+/// Gives up rather than waits: in a forked child, the thread that holds the lock may be gone.
+fn retained() -> Option<MutexGuard<'static, Vec<Block>>> {
+    (0..1000).find_map(|_| match RETAINED.try_lock() {
+        Ok(blocks) => Some(blocks),
+        Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
+        Err(TryLockError::WouldBlock) => {
+            std::thread::yield_now();
+            None
+        }
+    })
+}
+
+/// An owned, uninitialised allocation.
+struct Block {
+    start: NonNull<u8>,
+    layout: Layout,
+}
+
+// SAFETY: a block is the only owner of its memory.
+unsafe impl Send for Block {}
+
+impl Block {
+    #[cold]
+    fn allocate(bytes: usize) -> Result<Block> {
+        // A system that overcommits would grant this, and kill the process as it touched the pages.
+        if bytes > RETAINED_BYTES && bytes > machine_bytes() {
+            let reason = format!("more than the machine's {}", machine_bytes());
+            return Err(out_of_memory(bytes, &reason));
+        }
+        let block = Block::try_allocate(bytes).or_else(|| {
+            release();
+            Block::try_allocate(bytes)
+        });
+        block.ok_or_else(|| out_of_memory(bytes, "which could not be allocated"))
+    }
+
+    fn try_allocate(bytes: usize) -> Option<Block> {
+        let alignment = if bytes >= HUGE_PAGE { HUGE_PAGE } else { ARENA_ALIGNMENT };
+        let layout = Layout::from_size_align(bytes.max(1), alignment).ok()?;
+        // SAFETY: the size is not zero.
+        let start = NonNull::new(unsafe { alloc::alloc(layout) })?;
+        advise_huge_pages(start.as_ptr(), bytes);
+        Some(Block { start, layout })
+    }
+
+    #[inline]
+    fn bytes(&self) -> usize {
+        self.layout.size()
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        // SAFETY: the block was allocated with this layout, and its lease is over.
+        unsafe { alloc::dealloc(self.start.as_ptr(), self.layout) }
+    }
+}
+
+fn out_of_memory(bytes: usize, reason: &str) -> Error {
+    let message = format!(
+        "the plan needs {bytes} bytes of working memory, {reason}; \
+         set a memory limit to have it sliced"
+    );
+    Error::new(ErrorKind::Memory, message)
+}
+
+/// Asks for huge pages behind a fresh allocation, which makes its first use several times faster.
+pub(crate) fn advise_huge_pages(start: *mut u8, bytes: usize) {
+    let skipped = start.addr().next_multiple_of(HUGE_PAGE) - start.addr();
+    let whole_pages = bytes.saturating_sub(skipped) / HUGE_PAGE;
+    if whole_pages > 0 {
+        #[cfg(target_os = "linux")]
+        // SAFETY: this advice changes neither the contents nor the protection of any memory.
+        unsafe {
+            let first = start.wrapping_add(skipped).cast();
+            libc::madvise(first, whole_pages * HUGE_PAGE, libc::MADV_HUGEPAGE);
+        }
+    }
+}
+
+/// The memory of the machine, or of the container if that is less.
+pub(crate) fn machine_bytes() -> usize {
+    static BYTES: OnceLock<usize> = OnceLock::new();
+    *BYTES.get_or_init(|| {
+        let container = std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok();
+        let container = container.and_then(|text| text.trim().parse().ok());
+        physical_bytes().into_iter().chain(container).min().unwrap_or(usize::MAX)
+    })
+}
+
+#[cfg(unix)]
+fn physical_bytes() -> Option<usize> {
+    // SAFETY: `sysconf` only reads a setting.
+    let setting = |name| usize::try_from(unsafe { libc::sysconf(name) }).ok();
+    setting(libc::_SC_PHYS_PAGES)?.checked_mul(setting(libc::_SC_PAGESIZE)?)
+}
+
+#[cfg(not(unix))]
+fn physical_bytes() -> Option<usize> {
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_thread_reuses_its_block_unless_it_is_in_use() {
+        let start = Lease::new(1000).unwrap().start();
+        let outer = Lease::new(500).unwrap();
+        assert_eq!(outer.start(), start);
+        assert_ne!(Lease::new(500).unwrap().start(), start);
+    }
+
+    #[test]
+    fn the_oldest_blocks_go_first_and_the_tightest_is_reused() {
+        let sizes = |blocks: &[Block]| blocks.iter().map(Block::bytes).collect::<Vec<_>>();
+        let mut blocks = Vec::new();
+        let mut keep =
+            |bytes| sizes(&keep_within(&mut blocks, Block::allocate(bytes).unwrap(), 1000));
+        assert_eq!([keep(400), keep(500), keep(2000)], [vec![], vec![], vec![2000]]);
+        assert_eq!(keep(300), [400]);
+        assert_eq!(take_best_fit(&mut blocks, 200).unwrap().bytes(), 300);
+        assert!(take_best_fit(&mut blocks, 501).is_none());
+    }
+
+    #[test]
+    fn more_than_the_machine_has_is_an_error_that_suggests_a_limit() {
+        for bytes in [1 << 55, usize::MAX] {
+            let error = Lease::new(bytes).err().unwrap();
+            assert_eq!(error.kind(), ErrorKind::Memory);
+            assert!(error.to_string().contains("memory limit"), "{error}");
+        }
+    }
+}
