@@ -1,0 +1,52 @@
+//! The element types of a result and of the sums behind it.
+
+use crate::bind::{casts_safely, promote};
+use crate::options::Choices;
+use crate::{DType, Error, ErrorKind, Layout, Precision, Result};
+
+/// The type of an einsum of operands of these types: the narrowest that holds them all, by
+/// NumPy's table.
+///
+/// ```
+/// use einsumc::{DType, result_type};
+///
+/// assert_eq!(result_type([DType::I8, DType::U8]), DType::I16);
+/// assert_eq!(result_type([DType::I32, DType::F32]), DType::F64);
+/// ```
+pub fn result_type(operands: impl IntoIterator<Item = DType>) -> DType {
+    promote(operands)
+}
+
+/// The result's type. Every operand casts safely to it, and a given output has it.
+pub(super) fn settle(
+    operands: &[Layout],
+    output: Option<&Layout>,
+    choices: &Choices,
+) -> Result<DType> {
+    let dtype =
+        choices.dtype.unwrap_or_else(|| promote(operands.iter().chain(output).map(Layout::dtype)));
+    let too_wide = operands.iter().position(|operand| !casts_safely(operand.dtype(), dtype));
+    let message = match (too_wide, output) {
+        (Some(at), _) => {
+            format!(
+                "operand {at} is {}, which does not cast safely to {dtype}",
+                operands[at].dtype()
+            )
+        }
+        (_, Some(output)) if output.dtype() != dtype => {
+            format!("the result is {dtype}, but the output is {}", output.dtype())
+        }
+        _ => return Ok(dtype),
+    };
+    Err(Error::new(ErrorKind::Type, message))
+}
+
+/// The type that a result of `dtype` is computed in.
+pub(super) fn arithmetic(dtype: DType, precision: Precision) -> DType {
+    match (dtype, precision) {
+        (DType::F16 | DType::Bf16, _) => DType::F32,
+        (DType::F32, Precision::Highest) => DType::F64,
+        (DType::Complex64, Precision::Highest) => DType::Complex128,
+        _ => dtype,
+    }
+}

@@ -1,0 +1,259 @@
+//! All that a plan knows about an array, and the proofs that its offsets are in range.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::ops::Range;
+
+use einsumc_ir::{Kind, kind_of};
+use smallvec::SmallVec;
+
+use crate::{DType, Error, ErrorKind, Result};
+
+/// One entry an axis. Up to this rank, making a view does not allocate.
+pub(super) type PerAxis<T> = SmallVec<[T; 8]>;
+
+/// An array without its data: element type, shape, strides, and whether it is read conjugated.
+///
+/// Two layouts are equal when they reach the same elements, so the stride of an axis of size 1
+/// makes no difference.
+///
+/// ```
+/// use einsumc::{DType, Layout};
+///
+/// let layout = Layout::column_major(DType::F32, &[2, 3])?;
+/// assert_eq!(layout, Layout::strided(DType::F32, &[2, 3], &[1, 2])?);
+/// # Ok::<(), einsumc::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Layout {
+    dtype: DType,
+    conjugate: bool,
+    len: usize,
+    shape: PerAxis<usize>,
+    strides: PerAxis<isize>,
+}
+
+impl Layout {
+    /// A dense array whose last axis is contiguous. Fails if its size overflows an `isize`.
+    pub fn row_major(dtype: DType, shape: &[usize]) -> Result<Layout> {
+        Layout::dense(dtype, shape, (0..shape.len()).rev())
+    }
+
+    /// A dense array whose first axis is contiguous. Fails if its size overflows an `isize`.
+    pub fn column_major(dtype: DType, shape: &[usize]) -> Result<Layout> {
+        Layout::dense(dtype, shape, 0..shape.len())
+    }
+
+    /// An array with any strides, counted in elements: negative and zero too. Fails unless there
+    /// is a stride for each axis, and every offset fits in an `isize`.
+    #[inline]
+    pub fn strided(dtype: DType, shape: &[usize], strides: &[isize]) -> Result<Layout> {
+        if shape.len() != strides.len() {
+            let message = format!("a shape of {} axes has {} strides", shape.len(), strides.len());
+            return Err(Error::new(ErrorKind::Layout, message));
+        }
+        if !offsets_fit(dtype, shape, strides) {
+            return Err(overflow(shape));
+        }
+        Ok(Layout::trusted(dtype, shape, strides))
+    }
+
+    /// The same array, read as its complex conjugate. Real types are unchanged.
+    #[must_use]
+    pub fn conj(mut self) -> Layout {
+        self.conjugate = !self.conjugate && kind_of(self.dtype) == Kind::Complex;
+        self
+    }
+
+    /// The element type.
+    #[inline]
+    pub fn dtype(&self) -> DType {
+        self.dtype
+    }
+
+    /// The size of each axis.
+    #[inline]
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// The distance between neighbours along each axis, in elements.
+    #[inline]
+    pub fn strides(&self) -> &[isize] {
+        &self.strides
+    }
+
+    /// Whether elements are conjugated as they are read.
+    pub fn is_conjugate(&self) -> bool {
+        self.conjugate
+    }
+
+    /// The number of elements.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether some axis has size 0.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The layout of an array that exists, whose offsets therefore fit.
+    #[inline]
+    pub(super) fn trusted(dtype: DType, shape: &[usize], strides: &[isize]) -> Layout {
+        let len = shape.iter().product();
+        Layout { dtype, conjugate: false, len, shape: copy(shape), strides: copy(strides) }
+    }
+
+    fn dense(
+        dtype: DType,
+        shape: &[usize],
+        innermost_first: impl Iterator<Item = usize>,
+    ) -> Result<Layout> {
+        let mut strides = PerAxis::from_elem(0, shape.len());
+        let mut stride = 1usize;
+        for axis in innermost_first {
+            strides[axis] = stride as isize;
+            stride = stride.saturating_mul(shape[axis].max(1));
+        }
+        Layout::strided(dtype, shape, &strides)
+    }
+
+    /// Whether the elements lie one after another in row-major order.
+    pub(crate) fn is_row_major(&self) -> bool {
+        Layout::row_major(self.dtype, &self.shape)
+            .is_ok_and(|dense| self.significant_strides().eq(dense.significant_strides()))
+    }
+
+    /// The strides, with those that no offset depends on replaced by a fixed choice, so that equal
+    /// layouts compile to the same code.
+    pub(crate) fn canonical_strides(&self) -> Vec<isize> {
+        let mut strides = self.strides.to_vec();
+        let mut dense = 1;
+        for (stride, &extent) in strides.iter_mut().zip(&self.shape).rev() {
+            if extent == 1 || self.is_empty() {
+                *stride = dense as isize;
+            }
+            dense *= extent.max(1);
+        }
+        strides
+    }
+
+    /// The offsets from the lowest element to just past the highest.
+    pub(super) fn reach(&self) -> Range<isize> {
+        let mut reach = 0..isize::from(!self.is_empty());
+        for (&extent, stride) in self.shape.iter().zip(self.significant_strides()) {
+            let end = if stride < 0 { &mut reach.start } else { &mut reach.end };
+            *end += (extent as isize - 1) * stride;
+        }
+        reach
+    }
+
+    /// Refuses a layout that cannot be written: conjugated, or with two indices for one element.
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        if self.conjugate {
+            return Err(Error::new(ErrorKind::Layout, "an output cannot be conjugated"));
+        }
+        let mut axes: PerAxis<(usize, usize)> = (self.strides.iter().zip(&self.shape))
+            .filter(|&(_, &extent)| extent > 1 && !self.is_empty())
+            .map(|(stride, &extent)| (stride.unsigned_abs(), extent))
+            .collect();
+        axes.sort_unstable();
+        // Each axis has to step past everything that the finer axes cover.
+        let mut covered = 0;
+        for (stride, extent) in axes {
+            if stride <= covered {
+                let message = format!("the output, {self}, may reach an element twice");
+                return Err(Error::new(ErrorKind::Layout, message));
+            }
+            covered += stride * (extent - 1);
+        }
+        Ok(())
+    }
+
+    /// The strides, with zero for those that no offset depends on.
+    #[inline]
+    fn significant_strides(&self) -> impl Iterator<Item = isize> {
+        let shortest = if self.len == 0 { usize::MAX } else { 2 };
+        let axes = self.shape.iter().zip(&self.strides);
+        axes.map(move |(&extent, &stride)| if extent < shortest { 0 } else { stride })
+    }
+}
+
+/// Whether the count of elements, and the bytes between any two of them, fit in an `isize`.
+#[inline]
+fn offsets_fit(dtype: DType, shape: &[usize], strides: &[isize]) -> bool {
+    let (mut count, mut span) = (1usize, 1usize);
+    for (&extent, stride) in shape.iter().zip(strides) {
+        let last = extent.saturating_sub(1);
+        count = count.saturating_mul(last + 1);
+        span = span.saturating_add(last.saturating_mul(stride.unsigned_abs()));
+    }
+    count <= isize::MAX as usize && span.saturating_mul(dtype.size()) <= isize::MAX as usize
+}
+
+/// Copies a few words in less time than a call of `memcpy` takes.
+#[inline]
+fn copy<T: Copy + Default>(entries: &[T]) -> PerAxis<T> {
+    if entries.len() > 8 {
+        return PerAxis::from_slice(entries);
+    }
+    let inline = std::array::from_fn(|axis| entries.get(axis).copied().unwrap_or_default());
+    PerAxis::from_buf_and_len(inline, entries.len())
+}
+
+#[cold]
+fn overflow(shape: &[usize]) -> Error {
+    let message = format!("an array of shape {} is too large to address", Brief(shape));
+    Error::new(ErrorKind::Layout, message)
+}
+
+impl PartialEq for Layout {
+    #[inline]
+    fn eq(&self, other: &Layout) -> bool {
+        (self.dtype, self.conjugate) == (other.dtype, other.conjugate)
+            && self.shape.iter().eq(&other.shape)
+            && self.significant_strides().eq(other.significant_strides())
+    }
+}
+
+impl Eq for Layout {}
+
+impl Hash for Layout {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_usize(
+            self.shape.len() << 8 | (self.dtype as usize) << 1 | self.conjugate as usize,
+        );
+        for (&extent, stride) in self.shape.iter().zip(self.significant_strides()) {
+            state.write_usize(extent);
+            state.write_isize(stride);
+        }
+    }
+}
+
+impl fmt::Display for Layout {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let conjugated = if self.conjugate { "conjugated " } else { "" };
+        let (shape, strides) = (Brief(&self.shape), Brief(&self.strides));
+        write!(f, "{conjugated}{}{shape} with strides {strides}", self.dtype)
+    }
+}
+
+impl fmt::Debug for Layout {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// A list for a message, cut short at a rank that no ordinary array has.
+pub(crate) struct Brief<'a, T>(pub &'a [T]);
+
+impl<T: fmt::Debug> fmt::Display for Brief<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const SHOWN: usize = 64;
+        let mut list = f.debug_list();
+        list.entries(self.0.iter().take(SHOWN));
+        if self.0.len() > SHOWN { list.finish_non_exhaustive() } else { list.finish() }
+    }
+}
