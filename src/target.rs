@@ -71,6 +71,8 @@ pub(crate) struct Target {
     pub isa: Isa,
     pub vector_registers: usize,
     pub caches: Caches,
+    /// The most scratch memory that one task may use, in bytes.
+    pub scratch_limit: usize,
 }
 
 /// Sizes of the data caches that one core uses, in bytes.
@@ -85,14 +87,24 @@ impl Target {
         static CACHES: OnceLock<Caches> = OnceLock::new();
         let caches = *CACHES.get_or_init(|| Caches::detect().unwrap_or(Caches::TYPICAL));
         let wide_file = isa == Isa::Avx512 || cfg!(target_arch = "aarch64");
-        Target { isa, vector_registers: if wide_file { 32 } else { 16 }, caches }
+        Target {
+            isa,
+            vector_registers: if wide_file { 32 } else { 16 },
+            caches,
+            scratch_limit: usize::MAX,
+        }
     }
 
     /// The same on every processor, for snapshots.
     #[cfg(test)]
     pub fn fixed(isa: Isa) -> Target {
         let vector_registers = if isa == Isa::Avx512 { 32 } else { 16 };
-        Target { isa, vector_registers, caches: Caches::TYPICAL }
+        Target { isa, vector_registers, caches: Caches::TYPICAL, scratch_limit: usize::MAX }
+    }
+
+    /// Whether any lanes of a vector can be loaded or stored in one instruction.
+    pub fn has_masks(&self) -> bool {
+        self.isa == Isa::Avx512
     }
 
     pub fn vector_bytes(&self) -> usize {

@@ -25,3 +25,9 @@ pub(crate) struct Frame {
     /// The current length of each axis. The caller sets those that `Nest::locate_task` does.
     pub lengths: [usize; MAX_AXES],
 }
+
+impl Frame {
+    pub(super) fn length_offset(axis: usize) -> usize {
+        std::mem::offset_of!(Frame, lengths) + axis * size_of::<usize>()
+    }
+}

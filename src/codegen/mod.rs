@@ -1,5 +1,56 @@
 //! The loop IR to machine code.
+//!
+//! Cranelift compiles the loops over blocks (`nest`). A kernel is described once (`kernel`) against
+//! a small vector machine, which `portable` implements in Cranelift and `x86` in wider vectors than
+//! Cranelift has.
 
 mod abi;
+mod code;
+mod compiler;
+mod kernel;
+mod lanes;
+mod machine;
+mod nest;
+mod portable;
+mod x86;
 
-pub(crate) use abi::{Entry, Frame};
+use einsumc_ir::loops::Nest;
+
+pub(crate) use self::abi::{Entry, Frame};
+pub(crate) use self::code::Code;
+use self::compiler::{Compiler, Listing};
+use crate::target::Target;
+
+#[derive(Debug)]
+pub(crate) enum Failure {
+    /// The system refuses executable memory, or Cranelift does not know the processor.
+    NoExecutableMemory,
+    Internal(String),
+}
+
+pub(crate) fn compile(nests: &[Nest], target: &Target) -> Result<Code, Failure> {
+    let mut compiler = Compiler::new(target, None)?;
+    let functions = compiler.define_all(nests)?;
+    compiler.finish(&functions)
+}
+
+/// The Cranelift IR of the nests, and of their kernels where those are portable.
+pub(crate) fn clif(nests: &[Nest], target: &Target) -> String {
+    list(nests, target, Listing::Clif)
+}
+
+pub(crate) fn assembly(nests: &[Nest], target: &Target) -> String {
+    list(nests, target, Listing::Assembly)
+}
+
+fn list(nests: &[Nest], target: &Target, listing: Listing) -> String {
+    let text = Compiler::new(target, Some(listing)).and_then(|mut compiler| {
+        compiler.define_all(nests)?;
+        Ok(compiler.into_text())
+    });
+    match text {
+        Ok(text) => text,
+        Err(Failure::NoExecutableMemory) => "; no code can be generated here\n".to_owned(),
+        Err(Failure::Internal(cause)) => format!("; code generation failed: {cause}\n"),
+    }
+}

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use crate::tensor::Update;
-use crate::{DType, Semiring};
+use crate::{DType, Kind, Semiring, kind_of};
 
 /// The position of the output in every array that has one entry an operand. Inputs are 0 and 1.
 pub const OUTPUT: usize = 2;
@@ -66,5 +66,25 @@ impl Formula {
             OUTPUT => Some(self.output),
             _ => self.inputs.get(operand).map(|input| input.dtype),
         }
+    }
+
+    /// The type that vectors hold: the arithmetic's, with narrow integers widened to 32 bits.
+    pub fn register_dtype(&self) -> DType {
+        if self.arithmetic.size() < 4 { DType::I32 } else { self.arithmetic }
+    }
+
+    /// Accumulators for one sum. A complex product keeps apart what the real and the imaginary
+    /// parts of one input contribute, so that its inner loop needs no shuffle.
+    pub fn parts(&self) -> usize {
+        let multiplies = self.inputs.len() == 2 && self.semiring == Semiring::SumProduct;
+        if multiplies && kind_of(self.arithmetic) == Kind::Complex { 2 } else { 1 }
+    }
+
+    /// Whether this is a sum of products of floats with no conversion, whose kernels need almost
+    /// no temporary registers.
+    pub fn is_plain(&self) -> bool {
+        matches!(kind_of(self.arithmetic), Kind::Float | Kind::Complex)
+            && self.semiring == Semiring::SumProduct
+            && (0..=OUTPUT).filter_map(|x| self.dtype(x)).all(|dtype| dtype == self.arithmetic)
     }
 }

@@ -2,6 +2,8 @@
 
 mod contraction;
 mod nest;
+mod nest_text;
+mod nest_verify;
 
 pub use contraction::*;
 pub use nest::*;

@@ -1,1 +1,146 @@
 //! One contraction to one tiled nest, by a cost model.
+//!
+//! There is one strategy. A tile lays some axes along the vector and unrolls others (`tile`); each
+//! input is read in place or packed (`candidate`); a block grows until it fills the L2 cache
+//! (`blocks`); and threads take boxes of the output (`shares`). The cost model (`compute`, `traffic`)
+//! makes every choice, from extents, strides and the target alone.
+
+mod blocks;
+mod build;
+mod candidate;
+mod compute;
+mod footprint;
+mod prefetch;
+mod shares;
+mod tile;
+mod traffic;
+mod tuning;
+mod work;
+
+use einsumc_ir::loops::{Contraction, Nest, OUTPUT};
+use smallvec::SmallVec;
+
+use self::candidate::{Candidate, Tiling, kernel_formula};
+use self::compute::{Compute, Demand, overlapped};
+use self::tile::Tile;
+use self::tuning::*;
+use self::work::Work;
+use crate::target::Target;
+
+/// `threads` decides only how the work is shared, never the order of a sum.
+pub(crate) fn schedule(contraction: &Contraction, target: &Target, threads: usize) -> Nest {
+    let work = &Work::new(contraction, target);
+    let (tiling, lead, blocks, cycles) = search(work, shortlist(work));
+    let candidate = Candidate { blocks, ..Candidate::new(work, &tiling, lead) };
+    let shares = candidate.choose_shares(work, cycles, threads);
+    build::build(work, &candidate.within(&shares), &shares, cycles)
+}
+
+/// A tile and a choice of packing, before any blocks.
+struct Prospect {
+    tile: Tile,
+    packed: [bool; 2],
+    compute: Compute,
+    /// The cycles that it would take with perfect blocks.
+    bound: f64,
+}
+
+/// The best tile for each direction of the lanes and each choice of packing, best first.
+fn shortlist(work: &Work) -> Vec<Prospect> {
+    const PACKINGS: [[bool; 2]; 4] = [[false, false], [true, false], [false, true], [true, true]];
+    let packings = &PACKINGS[..1 << work.inputs().len()];
+    let registers =
+        PACKINGS.map(|packed| tile::usable_registers(work, &kernel_formula(work, packed)));
+    let mut prospects: Vec<Prospect> = Vec::new();
+    for direction in tile::directions(work) {
+        let mut best: [Option<(Tile, Compute)>; 4] = Default::default();
+        let mut room = SmallVec::<[usize; 4]>::from_slice(&registers[..packings.len()]);
+        room.sort_unstable();
+        room.dedup();
+        for room in room {
+            tile::for_each_tile(work, &direction, room, &mut |tile| {
+                let demand = Demand::of(work, tile);
+                for (number, &packed) in
+                    packings.iter().enumerate().filter(|(n, _)| registers[*n] == room)
+                {
+                    let compute = demand.cycles(work, packed);
+                    if best[number]
+                        .as_ref()
+                        .is_none_or(|(_, least)| compute.total() < least.total())
+                    {
+                        best[number] = Some((tile.clone(), compute));
+                    }
+                }
+            });
+        }
+        for (best, packed) in best.into_iter().zip(PACKINGS) {
+            let is_new = |(tile, _): &(Tile, Compute)| {
+                !prospects.iter().any(|p| p.tile == *tile && p.packed == packed)
+            };
+            if let Some((tile, compute)) = best.filter(is_new) {
+                prospects.push(Prospect {
+                    tile,
+                    packed,
+                    compute,
+                    bound: bound(work, packed, &compute),
+                });
+            }
+        }
+        if prospects.iter().any(|prospect| prospect.bound < TINY_CYCLES) {
+            break;
+        }
+    }
+    prospects.sort_by(|a, b| a.bound.total_cmp(&b.bound));
+    prospects
+}
+
+fn bound(work: &Work, packed: [bool; 2], compute: &Compute) -> f64 {
+    let (mut packing, mut streaming) = (0.0, 0.0);
+    for operand in work.operands() {
+        let fetching = traffic::least_fetching(work, operand);
+        match packed.get(operand) {
+            Some(true) => packing += overlapped([compute.packing[operand], fetching]),
+            _ => streaming += fetching,
+        }
+    }
+    overlapped([compute.terms + compute.finishing, streaming]) + packing + compute.fixed
+}
+
+/// Blocks the prospects in turn, until none that is left can win or the work is too small to pay
+/// for more searching. Returns the tiling, its lead, its blocks and their cost.
+fn search(work: &Work, prospects: Vec<Prospect>) -> (Tiling, usize, work::Lengths, f64) {
+    let mut best: Option<(Tiling, usize, work::Lengths, f64)> = None;
+    for (tried, Prospect { tile, packed, compute, bound }) in prospects.into_iter().enumerate() {
+        if let Some((.., cycles)) = best {
+            let patience = 2.0 + (cycles / CYCLES_WORTH_SEARCHING).log2();
+            if bound >= cycles || tried as f64 >= patience {
+                break;
+            }
+        }
+        let tiling = Tiling::new(work, tile, packed, compute);
+        let mut seen: SmallVec<[Candidate; 3]> = SmallVec::new();
+        for lead in leads(work) {
+            let mut candidate = Candidate::new(work, &tiling, lead);
+            if seen
+                .iter()
+                .any(|other| other.sweep == candidate.sweep && other.loops == candidate.loops)
+            {
+                continue;
+            }
+            if let Some(cycles) = candidate.choose_blocks(work)
+                && best.as_ref().is_none_or(|(.., least)| cycles < *least)
+            {
+                best = Some((tiling.clone(), lead, candidate.blocks.clone(), cycles));
+            }
+            seen.push(candidate);
+        }
+    }
+    best.expect("a tile that packs nothing always fits")
+}
+
+/// The operands that are large enough for their memory order to be worth following.
+fn leads(work: &Work) -> impl Iterator<Item = usize> {
+    let largest_input = work.bytes[work.larger_input()];
+    let is_large = move |&input: &usize| 4.0 * work.bytes[input] >= largest_input;
+    [OUTPUT].into_iter().chain(work.inputs().filter(is_large))
+}

@@ -1,0 +1,255 @@
+//! The vector machine in Cranelift's 128-bit vectors, for any processor that Cranelift supports.
+
+mod arithmetic;
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8X16, I64};
+use cranelift_codegen::ir::{Block, Endianness, InstBuilder, MemFlagsData, Type, Value};
+use cranelift_frontend::{FunctionBuilder, Variable};
+use einsumc_ir::loops::Kernel;
+
+use super::abi::Frame;
+use super::kernel;
+use super::lanes::{Lanes, byte_mask};
+use super::machine::*;
+use crate::target::Target;
+
+/// Users' data is only aligned to its element, so these flags must not claim more.
+pub(super) const ACCESS: MemFlagsData = MemFlagsData::new().with_notrap();
+
+/// Fills in the body of a kernel whose entry block is current and whose arguments are `arguments`.
+pub(super) fn build(
+    builder: &mut FunctionBuilder,
+    arguments: [Value; 4],
+    kernel: &Kernel,
+    target: &Target,
+) {
+    let mut declare = |count, ty| (0..count).map(|_| builder.declare_var(ty)).collect::<Vec<_>>();
+    let levels = kernel::loop_levels(&kernel.axes);
+    let mut portable = Portable {
+        registers: declare(target.vector_registers, I8X16),
+        pointers: declare(4, I64),
+        counters: declare(levels, I64),
+        saved: declare(3 * levels, I64),
+        blocks: Vec::new(),
+        builder,
+    };
+    for (&pointer, argument) in portable.pointers.iter().zip(arguments) {
+        portable.builder.def_var(pointer, argument);
+    }
+    kernel::emit(kernel, &mut portable);
+}
+
+struct Portable<'a, 'f> {
+    builder: &'a mut FunctionBuilder<'f>,
+    /// All hold bytes, and are cast for each operation.
+    registers: Vec<Variable>,
+    pointers: Vec<Variable>,
+    counters: Vec<Variable>,
+    saved: Vec<Variable>,
+    blocks: Vec<Block>,
+}
+
+impl Portable<'_, '_> {
+    fn read(&mut self, register: Register, ty: Type) -> Value {
+        let bytes = self.builder.use_var(self.registers[register.0]);
+        self.cast(bytes, ty)
+    }
+
+    fn write(&mut self, register: Register, value: Value) {
+        let bytes = self.cast(value, I8X16);
+        self.builder.def_var(self.registers[register.0], bytes);
+    }
+
+    fn cast(&mut self, value: Value, ty: Type) -> Value {
+        if self.builder.func.dfg.value_type(value) == ty {
+            return value;
+        }
+        self.builder.ins().bitcast(
+            ty,
+            MemFlagsData::new().with_endianness(Endianness::Little),
+            value,
+        )
+    }
+
+    fn vector_constant(&mut self, ty: Type, bits: u128) -> Value {
+        let constant = self.builder.func.dfg.constants.insert(bits.to_le_bytes()[..].into());
+        self.builder.ins().vconst(ty, constant)
+    }
+
+    /// Byte `n` of the result is byte `pick(n)` of `a` followed by `b`.
+    fn shuffle(&mut self, a: Value, b: Value, pick: impl Fn(usize) -> usize) -> Value {
+        let picks: [u8; 16] = std::array::from_fn(|byte| pick(byte) as u8);
+        let immediate = self.builder.func.dfg.immediates.push(picks[..].into());
+        let (a, b) = (self.cast(a, I8X16), self.cast(b, I8X16));
+        self.builder.ins().shuffle(a, b, immediate)
+    }
+
+    fn blend(&mut self, kept: Value, taken: Value, mask: u64) -> Value {
+        self.shuffle(kept, taken, |byte| byte + 16 * (mask >> byte & 1) as usize)
+    }
+
+    fn base_and_displacement(&mut self, address: Address) -> (Value, i32) {
+        let base = self.builder.use_var(self.pointers[address.pointer]);
+        match i32::try_from(address.offset) {
+            Ok(displacement) => (base, displacement),
+            Err(_) => (add_constant(self.builder, base, address.offset), 0),
+        }
+    }
+
+    fn frame_field(&mut self, offset: usize) -> Value {
+        let frame = self.builder.use_var(self.pointers[FRAME]);
+        self.builder.ins().load(I64, ACCESS, frame, offset as i32)
+    }
+
+    fn branch_if(&mut self, condition: IntCC, value: Value, bound: usize, label: Label) {
+        let bound = self.builder.ins().iconst(I64, bound as i64);
+        let taken = self.builder.ins().icmp(condition, value, bound);
+        let next = self.builder.create_block();
+        self.builder.ins().brif(taken, self.blocks[label.0], &[], next, &[]);
+        self.builder.switch_to_block(next);
+    }
+}
+
+pub(super) fn add_constant(builder: &mut FunctionBuilder, value: Value, constant: isize) -> Value {
+    let constant = builder.ins().iconst(I64, constant as i64);
+    builder.ins().iadd(value, constant)
+}
+
+/// The vector whose lanes are integers of `bytes` bytes.
+fn integers(bytes: usize) -> Type {
+    Type::int_with_byte_size(bytes as u16)
+        .and_then(|lane| lane.by(16 / bytes as u32))
+        .expect("lanes are 1, 2, 4 or 8 bytes wide")
+}
+
+impl Machine for Portable<'_, '_> {
+    fn vector_bytes(&self) -> usize {
+        16
+    }
+
+    fn registers(&self) -> usize {
+        self.registers.len()
+    }
+
+    fn new_label(&mut self) -> Label {
+        self.blocks.push(self.builder.create_block());
+        Label(self.blocks.len() - 1)
+    }
+
+    fn place(&mut self, label: Label) {
+        self.builder.ins().jump(self.blocks[label.0], &[]);
+        self.builder.switch_to_block(self.blocks[label.0]);
+    }
+
+    fn branch(&mut self, condition: Condition, label: Label) {
+        match condition {
+            Condition::Always => {
+                self.builder.ins().jump(self.blocks[label.0], &[]);
+                let unreachable = self.builder.create_block();
+                self.builder.switch_to_block(unreachable);
+            }
+            Condition::NotResuming => {
+                let resume = self.frame_field(offset_of!(Frame, resume));
+                self.branch_if(IntCC::Equal, resume, 0, label);
+            }
+            Condition::CounterBelow { level, bound } => {
+                let counter = self.builder.use_var(self.counters[level]);
+                self.branch_if(IntCC::UnsignedLessThan, counter, bound, label);
+            }
+        }
+    }
+
+    fn start_counter(&mut self, level: usize, count: Count) {
+        let count = match count {
+            Count::Fixed(count) => self.builder.ins().iconst(I64, count as i64),
+            Count::Passed(axis) => self.frame_field(Frame::length_offset(axis)),
+        };
+        self.builder.def_var(self.counters[level], count);
+    }
+
+    fn count_down(&mut self, level: usize, step: usize, label: Label) {
+        let counter = self.builder.use_var(self.counters[level]);
+        let left = add_constant(self.builder, counter, -(step as isize));
+        self.builder.def_var(self.counters[level], left);
+        self.branch_if(IntCC::UnsignedGreaterThanOrEqual, left, step, label);
+    }
+
+    fn advance(&mut self, operand: usize, bytes: isize) {
+        let pointer = self.builder.use_var(self.pointers[operand]);
+        let further = add_constant(self.builder, pointer, bytes);
+        self.builder.def_var(self.pointers[operand], further);
+    }
+
+    fn save_pointer(&mut self, level: usize, operand: usize) {
+        let pointer = self.builder.use_var(self.pointers[operand]);
+        self.builder.def_var(self.saved[3 * level + operand], pointer);
+    }
+
+    fn restore_pointer(&mut self, level: usize, operand: usize) {
+        let pointer = self.builder.use_var(self.saved[3 * level + operand]);
+        self.builder.def_var(self.pointers[operand], pointer);
+    }
+
+    fn load(&mut self, to: Register, from: Address, lanes: &Lanes) {
+        for (number, fetch) in lanes.fetches(16, false).into_iter().enumerate() {
+            let (base, displacement) = self.base_and_displacement(from.plus(fetch.offset));
+            let mut vector = if fetch.width == 16 {
+                self.builder.ins().load(I8X16, ACCESS, base, displacement)
+            } else {
+                let ty = integers(fetch.width);
+                let scalar = self.builder.ins().load(ty.lane_type(), ACCESS, base, displacement);
+                self.builder.ins().splat(ty, scalar)
+            };
+            if number > 0 {
+                let earlier = self.read(to, I8X16);
+                vector = self.blend(earlier, vector, fetch.mask);
+            }
+            self.write(to, vector);
+        }
+    }
+
+    fn store(&mut self, from: Register, to: Address, lanes: &Lanes) {
+        for piece in lanes.pieces() {
+            let value = if piece.width == 16 {
+                self.read(from, I8X16)
+            } else {
+                let vector = self.read(from, integers(piece.width));
+                self.builder.ins().extractlane(vector, (piece.position / piece.width) as u8)
+            };
+            let (base, displacement) = self.base_and_displacement(to.plus(piece.offset));
+            self.builder.ins().store(ACCESS, value, base, displacement);
+        }
+    }
+
+    /// Cranelift has no such instruction.
+    fn prefetch(&mut self, _: Address) {}
+
+    fn constant(&mut self, to: Register, bits: u128) {
+        let constant = self.vector_constant(I8X16, bits);
+        self.write(to, constant);
+    }
+
+    fn unary(&mut self, op: Unary, to: Register, a: Register) {
+        let result = self.unary_value(op, a);
+        self.write(to, result);
+    }
+
+    fn binary(&mut self, op: Binary, lane: Lane, to: Register, a: Register, b: Register) {
+        let result = self.binary_value(op, lane, a, b);
+        self.write(to, result);
+    }
+
+    fn multiply_add(&mut self, lane: Lane, sum: Register, a: Register, b: Register) {
+        let result = self.multiply_add_value(lane, sum, a, b);
+        self.write(sum, result);
+    }
+
+    fn copy_prefix(&mut self, to: Register, from: Register, bytes: usize) {
+        let (kept, taken) = (self.read(to, I8X16), self.read(from, I8X16));
+        let blended = self.blend(kept, taken, byte_mask(0, bytes));
+        self.write(to, blended);
+    }
+}

@@ -1,0 +1,167 @@
+//! The cost model's second half: what the caches add, given blocks and the order of the loops.
+
+use einsumc_ir::loops::OUTPUT;
+
+use super::candidate::{Candidate, kept_input};
+use super::compute::overlapped;
+use super::footprint::Footprint;
+use super::tuning::*;
+use super::work::{Lengths, Work, volume};
+
+impl Candidate<'_> {
+    /// The cycles that it takes to cover `extents`: the whole contraction, or a thread's share.
+    pub fn cycles(&self, work: &Work, extents: &[usize]) -> f64 {
+        let blocks: Lengths =
+            self.blocks.iter().zip(extents).map(|(&block, &extent)| block.min(extent)).collect();
+        let count = |axis: usize| extents[axis].div_ceil(blocks[axis]) as f64;
+        let compute = &self.tiling.compute;
+        let (mut packing, mut streaming) = (0.0, 0.0);
+        for operand in work.operands() {
+            // A block is fetched again by each loop outside the innermost one that moves it.
+            let outer = self
+                .loops
+                .iter()
+                .skip_while(|&&axis| !work.moves(axis, operand) || count(axis) == 1.0);
+            let passes: f64 = outer
+                .filter(|&&axis| !work.moves(axis, operand))
+                .map(|&axis| count(axis))
+                .product();
+            let fetching = passes * self.fetching(work, operand, &blocks, extents);
+            if self.tiling.packing(operand).is_some() {
+                let share = ratio(&work.orders[operand], extents, &work.extents);
+                let lines = share * work.bytes[operand] / CACHE_LINE;
+                let copying =
+                    share * compute.packing[operand] + lines * FROM_L2.line * WRITE_FACTOR;
+                packing += overlapped([passes * copying, fetching]);
+            } else {
+                streaming += fetching;
+            }
+        }
+
+        let share = volume(extents) / volume(&work.extents);
+        let sum_blocks: f64 = (work.free..work.axes.len()).map(count).product();
+        let calls = sum_blocks * (0..work.free).map(count).product::<f64>();
+        let computing = share * (compute.terms + compute.finishing * (2.0 * sum_blocks - 1.0));
+        let kernel = overlapped([computing, self.refilling_l1(work, &blocks, extents), streaming]);
+        kernel + packing + calls * CALL + compute.fixed
+    }
+
+    /// Whether the blocks fit in the L2 cache, and the packed ones in the scratch memory.
+    pub fn fits(&self, work: &Work) -> bool {
+        let l2 = work.target.caches.l2;
+        let occupancy = |operand: usize| {
+            let is_reused = operand == kept_input(work, self.lead)
+                && self.sweep.iter().any(|&axis| {
+                    !work.moves(axis, operand)
+                        && work.extents[axis] > self.tiling.tile.lengths[axis]
+                });
+            self.footprint(work, operand, &self.blocks).occupancy(if is_reused {
+                l2 / L2_WAYS
+            } else {
+                0
+            })
+        };
+        work.operands().map(occupancy).sum::<f64>() <= L2_SHARE * l2 as f64
+            && self.fits_scratch(work)
+    }
+
+    pub fn fits_scratch(&self, work: &Work) -> bool {
+        let packed = work.inputs().filter(|&input| self.tiling.packing(input).is_some());
+        let bytes =
+            packed.map(|input| self.footprint(work, input, &self.blocks).bytes() + CACHE_LINE);
+        bytes.sum::<f64>() <= work.target.scratch_limit as f64
+    }
+
+    /// What the kernel touches of an operand in a box.
+    fn footprint(&self, work: &Work, operand: usize, lengths: &[usize]) -> Footprint {
+        match self.tiling.packing(operand) {
+            Some(_) => Footprint::dense(
+                self.tiling.packed_elements(work, operand, lengths) * work.packed_size() as f64,
+            ),
+            None => Footprint::of(work, operand, lengths),
+        }
+    }
+
+    /// One pass over an operand, from beyond the L2 cache.
+    fn fetching(&self, work: &Work, operand: usize, blocks: &[usize], extents: &[usize]) -> f64 {
+        let Some(transfer) = source(work, operand) else { return 0.0 };
+        let order = &work.orders[operand];
+        let lines = Footprint::of(work, operand, blocks).lines() * ratio(order, extents, blocks);
+
+        // A run is only as long as the loops make it before there are too many to follow. A pack
+        // reads its whole block in order.
+        let mut followed = Lengths::from_slice(blocks);
+        if self.tiling.packing(operand).is_none() {
+            followed.copy_from_slice(&self.tiling.tile.lengths);
+            let mut runs = Footprint::of(work, operand, &followed).runs;
+            for &axis in self.tiling.sums.iter().chain(&self.sweep) {
+                if runs > STREAMS {
+                    break;
+                }
+                if work.moves(axis, operand) && followed[axis] < blocks[axis] {
+                    followed[axis] = blocks[axis];
+                    runs = Footprint::of(work, operand, &followed).runs;
+                }
+            }
+        }
+        let starts =
+            Footprint::of(work, operand, &followed).runs * ratio(order, extents, &followed);
+        let factor = if operand == OUTPUT { WRITE_FACTOR } else { 1.0 };
+        factor * (lines * transfer.line + starts.min(lines) * transfer.start)
+    }
+
+    /// A line is reused across a loop of the kernel if one iteration of that loop fits in L1.
+    fn refilling_l1(&self, work: &Work, blocks: &[usize], extents: &[usize]) -> f64 {
+        if work.bytes.iter().sum::<f64>() <= work.target.caches.l1 as f64 {
+            return 0.0;
+        }
+        let mut lengths = self.tiling.tile.lengths.clone();
+        lengths[work.free..].copy_from_slice(&blocks[work.free..]);
+        let measure = |lengths: &[usize]| {
+            work.operands().fold((0.0, 0.0), |(occupancy, cycles), operand| {
+                let footprint = self.footprint(work, operand, lengths);
+                let factor = if operand == OUTPUT { WRITE_FACTOR } else { 1.0 };
+                let cost = footprint.lines() * FROM_L2.line + footprint.runs * FROM_L2.start;
+                (occupancy + footprint.occupancy(L1_WAY), cycles + factor * cost)
+            })
+        };
+        let (mut occupancy, mut cycles) = measure(&lengths);
+        for &axis in &self.sweep {
+            if occupancy > work.target.caches.l1 as f64 {
+                break;
+            }
+            if lengths[axis] < blocks[axis] {
+                lengths[axis] = blocks[axis];
+                (occupancy, cycles) = measure(&lengths);
+            }
+        }
+        cycles * volume(extents) / volume(&lengths)
+    }
+}
+
+/// Where an operand comes from, unless it stays in the L2 cache.
+pub(super) fn source(work: &Work, operand: usize) -> Option<&'static Transfer> {
+    let (own, all) = (work.bytes[operand], work.bytes.iter().sum::<f64>());
+    let l2 = work.target.caches.l2 as f64;
+    if all <= L2_SHARE * l2 || own <= l2 / 8.0 {
+        None
+    } else if all <= L3_SHARE || own <= L3_SHARE / 8.0 {
+        Some(&FROM_L3)
+    } else {
+        Some(&FROM_MEMORY)
+    }
+}
+
+/// The cost of reading or writing an operand once, in order: no schedule does better.
+pub(super) fn least_fetching(work: &Work, operand: usize) -> f64 {
+    let factor = if operand == OUTPUT { WRITE_FACTOR } else { 1.0 };
+    source(work, operand)
+        .map_or(0.0, |transfer| factor * transfer.line * work.bytes[operand] / CACHE_LINE)
+}
+
+fn ratio(axes: &[usize], above: &[usize], below: &[usize]) -> f64 {
+    let (above, below) = axes
+        .iter()
+        .fold((1.0, 1.0), |(a, b), &axis| (a * above[axis] as f64, b * below[axis] as f64));
+    above / below
+}

@@ -1,0 +1,96 @@
+//! Every constant of the cost model, with its reason. Costs are in cycles of a recent x86-64 core.
+
+pub(super) const CACHE_LINE: f64 = 64.0;
+
+// The core.
+
+/// Two pipes each for multiply-adds and for loads.
+pub(super) const VECTOR_OP: f64 = 0.5;
+pub(super) const LOAD: f64 = 0.5;
+/// NumPy aligns its arrays to 16 bytes, so many vectors read in place straddle two lines.
+pub(super) const UNALIGNED_LOAD: f64 = 0.7;
+pub(super) const STORE: f64 = 1.0;
+/// Between four and six instructions issue each cycle.
+pub(super) const ISSUE: f64 = 0.22;
+/// A multiply-add waits this long for the last one into its accumulator.
+pub(super) const LATENCY: f64 = 4.0;
+/// Independent accumulators that keep both pipes busy.
+pub(super) const CHAINS_TO_HIDE_LATENCY: usize = 8;
+/// Sums up to this long overlap with those of the next tile, which hides their latency too.
+pub(super) const SHORT_SUM: f64 = 16.0;
+/// The share of a smaller cost that a larger one fails to hide.
+pub(super) const EXPOSED: f64 = 0.2;
+/// Starting a tile and stepping to the next.
+pub(super) const TILE: f64 = 2.5;
+/// A call of a kernel from a nest, with the branches that its loops mispredict.
+pub(super) const CALL: f64 = 50.0;
+/// A nest that packs takes longer to compile and to start, which tiny ones never earn back.
+pub(super) const PACKING_AT_ALL: f64 = 400.0;
+/// Fetching one unrolled term's code from beyond the instruction cache, once a run.
+pub(super) const CODE_PER_TERM: f64 = 1.0;
+
+// Registers and code size.
+
+/// Registers that are neither accumulators nor loads: one for blending in a plain kernel, and
+/// several for conversions, integer products and comparisons in the others.
+pub(super) const PLAIN_TEMPORARIES: usize = 1;
+pub(super) const OTHER_TEMPORARIES: usize = 6;
+/// Finishing a complex cell takes three registers.
+pub(super) const LEAST_LOAD_REGISTERS: usize = 3;
+/// Widths of a tile to try, in vectors.
+pub(super) const TILE_WIDTHS: [usize; 7] = [1, 2, 3, 4, 6, 8, 12];
+/// More rows than this are more streams than the L1 cache has ways or its prefetcher follows.
+pub(super) const MOST_ROWS: usize = 12;
+/// Terms in the body of a summed loop: past this, unrolling saves nothing.
+pub(super) const UNROLLED_TERMS: usize = 48;
+pub(super) const MOST_UNROLLED_ROUNDS: usize = 8;
+/// A kernel with fewer vector terms in all is over before unrolling pays for its code.
+pub(super) const TERMS_WORTH_UNROLLING: f64 = 20_000.0;
+/// Vectors in a tile that only copies or multiplies.
+pub(super) const MOST_MAPPED_VECTORS: usize = 48;
+
+// Memory.
+
+/// Addresses this far apart share a set of the L1 cache.
+pub(super) const L1_WAY: usize = 4096;
+pub(super) const L2_WAYS: usize = 8;
+/// The share of the L2 cache that one block's operands may fill: replacement is not perfect.
+pub(super) const L2_SHARE: f64 = 0.75;
+/// Work up to this size is taken to stay in the last cache, which other cores use too.
+pub(super) const L3_SHARE: f64 = (12 << 20) as f64;
+/// Sequential streams in one operand that the hardware prefetcher keeps up with.
+pub(super) const STREAMS: f64 = 16.0;
+
+/// The cost of a line, and of the start of a run of lines before the prefetcher catches on.
+pub(super) struct Transfer {
+    pub line: f64,
+    pub start: f64,
+}
+pub(super) const FROM_L2: Transfer = Transfer { line: 2.2, start: 1.0 };
+pub(super) const FROM_L3: Transfer = Transfer { line: 3.5, start: 10.0 };
+pub(super) const FROM_MEMORY: Transfer = Transfer { line: 10.0, start: 50.0 };
+/// A line that is written is first read, and later written back.
+pub(super) const WRITE_FACTOR: f64 = 1.5;
+
+// Blocks.
+
+/// A float sum goes to memory after this many terms an accumulator, and at most this many times,
+/// until both are the square root of its length. Rounding errors grow with these, not the length.
+pub(super) const SUM_BLOCK: f64 = 2048.0;
+/// Terms between looks at the cancellation flag: some tens of milliseconds.
+pub(super) const MOST_BLOCK_TERMS: f64 = (1u64 << 27) as f64;
+
+// The search.
+
+/// One more candidate is blocked and costed for each time that the work doubles past this.
+pub(super) const CYCLES_WORTH_SEARCHING: f64 = 20_000.0;
+/// Work so short that no other direction of the lanes is tried.
+pub(super) const TINY_CYCLES: f64 = 60.0;
+
+// Threads.
+
+/// Waking another thread takes some tens of microseconds; each needs more work than that.
+pub(super) const CYCLES_PER_THREAD: f64 = 50_000.0;
+/// Several tasks a thread even out a slow core, if cutting them costs less than the allowance.
+pub(super) const TASKS_PER_THREAD: usize = 8;
+pub(super) const IMBALANCE: f64 = 0.08;

@@ -1,0 +1,135 @@
+//! A contraction with its axes merged and sorted, and the facts that every decision uses.
+
+use std::cmp::Reverse;
+
+use einsumc_ir::loops::{Axis, Contraction, Formula, OUTPUT};
+use smallvec::SmallVec;
+
+use super::footprint::Footprint;
+use crate::target::Target;
+
+/// A length for each axis: a tile, a block or the whole.
+pub(super) type Lengths = SmallVec<[usize; 16]>;
+/// Some axes in an order, innermost first.
+pub(super) type Order = SmallVec<[usize; 16]>;
+
+pub(super) struct Work<'a> {
+    /// The free axes by their stride in the output, largest first, and then the summed ones.
+    pub axes: Vec<Axis>,
+    pub formula: &'a Formula,
+    pub target: &'a Target,
+    pub extents: Lengths,
+    /// The number of free axes.
+    pub free: usize,
+    /// Elements in a vector.
+    pub lanes: usize,
+    /// Bytes in an element of each operand, or zero.
+    pub sizes: [usize; 3],
+    /// The axes that each operand moves along, by stride.
+    pub orders: [Order; 3],
+    /// The memory that each operand covers.
+    pub bytes: [f64; 3],
+    /// The terms in each sum.
+    pub depth: f64,
+}
+
+impl<'a> Work<'a> {
+    pub fn new(contraction: &'a Contraction, target: &'a Target) -> Work<'a> {
+        let formula = &contraction.formula;
+        let axes = merged_axes(contraction);
+        let order = |operand: usize| {
+            let mut order: Order =
+                (0..axes.len()).rev().filter(|&a| axes[a].strides[operand] != 0).collect();
+            order.sort_by_key(|&axis| axes[axis].strides[operand].unsigned_abs());
+            order
+        };
+        let free = axes.iter().take_while(|axis| !axis.is_summed()).count();
+        let mut work = Work {
+            formula,
+            target,
+            extents: axes.iter().map(|axis| axis.extent).collect(),
+            free,
+            lanes: target.vector_bytes() / formula.register_dtype().size(),
+            sizes: [0, 1, OUTPUT]
+                .map(|operand| formula.dtype(operand).map_or(0, |dtype| dtype.size())),
+            orders: [0, 1, OUTPUT].map(order),
+            bytes: [0.0; 3],
+            depth: axes[free..].iter().map(|axis| axis.extent as f64).product(),
+            axes,
+        };
+        work.bytes =
+            [0, 1, OUTPUT].map(|operand| Footprint::of(&work, operand, &work.extents).bytes());
+        work
+    }
+
+    pub fn inputs(&self) -> std::ops::Range<usize> {
+        0..self.formula.inputs.len()
+    }
+
+    pub fn operands(&self) -> impl Iterator<Item = usize> + use<> {
+        self.inputs().chain([OUTPUT])
+    }
+
+    pub fn stride(&self, axis: usize, operand: usize) -> isize {
+        self.axes[axis].strides[operand]
+    }
+
+    pub fn moves(&self, axis: usize, operand: usize) -> bool {
+        self.stride(axis, operand) != 0
+    }
+
+    pub fn is_summed(&self, axis: usize) -> bool {
+        axis >= self.free
+    }
+
+    pub fn sums(&self) -> bool {
+        self.free < self.axes.len()
+    }
+
+    /// The size of an element in a register, and in a packed block.
+    pub fn packed_size(&self) -> usize {
+        self.formula.register_dtype().size()
+    }
+
+    /// The input that covers more memory.
+    pub fn larger_input(&self) -> usize {
+        usize::from(self.bytes[1] > self.bytes[0])
+    }
+
+    /// The axes that are contiguous in `operand`, up to the first that is not `usable`.
+    pub fn contiguous_axes(&self, operand: usize, usable: impl Fn(usize) -> bool) -> Order {
+        let mut next_stride = 1;
+        let follows = |&axis: &usize| {
+            let follows = self.stride(axis, operand) == next_stride && usable(axis);
+            next_stride = next_stride.wrapping_mul(self.extents[axis] as isize);
+            follows
+        };
+        self.orders[operand].iter().copied().take_while(follows).collect()
+    }
+}
+
+pub(super) fn volume(lengths: &[usize]) -> f64 {
+    lengths.iter().map(|&length| length as f64).product()
+}
+
+/// Drops axes of one position, and joins those that continue each other in every operand.
+fn merged_axes(contraction: &Contraction) -> Vec<Axis> {
+    let is_fill = contraction.formula.inputs.is_empty();
+    let matters = |axis: &&Axis| axis.extent > 1 && !(is_fill && axis.is_summed());
+    let mut sorted: Vec<Axis> = contraction.axes.iter().filter(matters).copied().collect();
+    sorted.sort_by_key(|axis| Reverse([OUTPUT, 0, 1].map(|x| axis.strides[x].unsigned_abs())));
+
+    let mut axes: Vec<Axis> = Vec::with_capacity(sorted.len());
+    for inner in sorted {
+        let continued = inner.strides.map(|stride| stride.checked_mul(inner.extent as isize));
+        match axes.iter_mut().rfind(|outer| outer.strides.map(Some) == continued) {
+            Some(outer) => *outer = Axis { extent: outer.extent * inner.extent, ..inner },
+            None => axes.push(inner),
+        }
+    }
+    axes
+}
+
+pub(super) fn greatest_common_divisor(a: usize, b: usize) -> usize {
+    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
+}
