@@ -162,7 +162,8 @@ impl Solver<'_> {
             _ if equation.rank < least => format!("at least {least}"),
             [name, ..] => {
                 let (times, name) = (unknowns.len(), ast.name(name).quoted());
-                format!("{least} and {times} times the length of {name}")
+                let others = if least > 0 { format!(", plus {least}") } else { String::new() };
+                format!("{times} times the length of {name}{others}")
             }
         };
         let known: Vec<String> = (equation.variables.iter())
