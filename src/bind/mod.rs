@@ -15,8 +15,9 @@ mod tests;
 
 pub(crate) use assume::assume_shapes;
 pub(crate) use bindings::Bindings;
+pub(crate) use einsumc_ir::tensor::casts_safely;
 pub(crate) use problem::*;
-pub(crate) use promote::{casts_safely, promote};
+pub(crate) use promote::promote;
 
 use crate::error::counted;
 use crate::syntax::ast::Span;

@@ -1,6 +1,7 @@
 //! NumPy's rules for mixing element types.
 
-use einsumc_ir::{DType, Kind, kind_of};
+use einsumc_ir::DType;
+use einsumc_ir::tensor::casts_safely;
 
 /// The narrowest type that all of `dtypes` cast to safely, as `numpy.result_type` finds it.
 ///
@@ -18,23 +19,6 @@ pub(crate) fn promote(dtypes: impl IntoIterator<Item = DType>) -> DType {
         }
     }
     holds_all.iter().position(|&holds| holds).map_or(Complex128, |first| NARROWEST_FIRST[first])
-}
-
-/// NumPy's `can_cast(from, to, "safe")`. Neither of `f16` and `bf16` holds the other.
-pub(crate) fn casts_safely(from: DType, to: DType) -> bool {
-    use Kind::*;
-    let real_size = if kind_of(to) == Complex { to.size() / 2 } else { to.size() };
-    match (kind_of(from), kind_of(to)) {
-        _ if from == to => true,
-        (Bool, _) => true,
-        (Signed, Signed) | (Unsigned, Unsigned | Signed) | (Float, Float) | (Complex, Complex) => {
-            from.size() < to.size()
-        }
-        // NumPy calls 64-bit integers safe in f64, for want of anything wider.
-        (Signed | Unsigned, Float | Complex) => from.size() < real_size || real_size == 8,
-        (Float, Complex) => from.size() <= real_size,
-        _ => false,
-    }
 }
 
 #[cfg(test)]

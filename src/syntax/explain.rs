@@ -91,7 +91,9 @@ fn hint(text: &str, notation: Notation, place: &Range<usize>) -> Option<&'static
         Notation::Letters | Notation::Lists if found.starts_with('.') => {
             "an ellipsis is exactly three dots"
         }
-        Notation::Lists if is_name && before.rfind('[') <= before.rfind(']') => "write every tensor as a list, such as '[i,j]'",
+        Notation::Lists if is_name && before.rfind('[') <= before.rfind(']') => {
+            "write every tensor as a list, such as '[i,j]'"
+        }
         Notation::Letters | Notation::Lists => return None,
         _ if found == "(" => "only the NumPy notations order their operands by parentheses",
         _ if found.starts_with("..") && axis_so_far.contains("..") => {

@@ -1,0 +1,52 @@
+//! `--bench`: how long a plan takes to compile and to run.
+
+use std::time::{Duration, Instant};
+
+use einsumc::{Plan, View};
+
+use crate::array::Array;
+use crate::failure::Outcome;
+
+/// Runs are repeated for about this long.
+const BUDGET: Duration = Duration::from_millis(500);
+
+/// Quick runs are timed in batches of at least this long, which hides the clock's own cost.
+const BATCH: Duration = Duration::from_micros(200);
+
+/// Times runs into `out`, which then holds the result, and returns the report.
+pub fn measure(
+    plan: &Plan,
+    operands: &[View],
+    out: &mut Array,
+    compile: Duration,
+) -> Outcome<String> {
+    let mut out = out.view_mut()?;
+    let (mut best, mut runs, mut batch) = (f64::INFINITY, 0, 1);
+    let start = Instant::now();
+    // The first run pays for fresh memory and threads, so there is always a second.
+    while runs < 2 || start.elapsed() < BUDGET {
+        let before = Instant::now();
+        for _ in 0..batch {
+            plan.run_into(operands, &mut out)?;
+        }
+        let taken = before.elapsed();
+        best = best.min(taken.as_secs_f64() / batch as f64);
+        runs += batch;
+        if taken < BATCH {
+            batch *= 2;
+        }
+    }
+    Ok(format!(
+        "compile  {}\nrun      {} (best of {runs})\nspeed    {:.2} GFLOP/s\nisa      {}",
+        duration(compile.as_secs_f64()),
+        duration(best),
+        plan.flops() / best / 1e9,
+        plan.isa(),
+    ))
+}
+
+fn duration(seconds: f64) -> String {
+    let units = [("s", 1.0), ("ms", 1e-3), ("us", 1e-6)];
+    let (unit, size) = units.into_iter().find(|&(_, size)| seconds >= size).unwrap_or(("ns", 1e-9));
+    format!("{:.2} {unit}", seconds / size)
+}
