@@ -12,6 +12,8 @@ mod lanes;
 mod machine;
 mod nest;
 mod portable;
+#[cfg(test)]
+mod tests;
 mod x86;
 
 use einsumc_ir::loops::Nest;

@@ -1,6 +1,6 @@
 //! The tensor IR to the loop IR.
 
-mod nest;
+pub(crate) mod nest;
 
 use std::ops::Range;
 
