@@ -36,10 +36,13 @@ impl Dataflow {
         op.inputs.iter().filter_map(|input| self.writer(input.value))
     }
 
-    /// By label: whether a region may block it. It must stand alone in every index, and be read
-    /// from the axes that it was written to.
+    /// By label: whether a region may block it. It must be in use, stand alone in every index, and
+    /// be read from the axes that it was written to.
     pub fn blockable_labels(&self, program: &Program) -> Vec<bool> {
-        let mut blockable: Vec<_> = program.labels.iter().map(|label| label.extent > 1).collect();
+        let mut blockable = vec![false; program.labels.len()];
+        for label in program.ops.iter().flat_map(Op::accesses).flat_map(Access::labels) {
+            blockable[label.index()] = program.extent(label) > 1;
+        }
         for access in program.ops.iter().flat_map(Op::accesses) {
             let written = self.writer(access.value).map_or(access, |op| &program.ops[op].result);
             for (index, written) in access.indices.iter().zip(&written.indices) {

@@ -10,6 +10,8 @@ mod layout;
 mod network;
 mod order;
 mod slice;
+#[cfg(test)]
+mod tests;
 mod translate;
 
 use einsumc_ir::tensor::{Fault, Program, Update, VerifyError, verify, verify_before_placement};
