@@ -1,15 +1,29 @@
 //! A verified program, compiled for one instruction set and number of threads.
 
+use einsumc_ir::loops::Schedule;
 use einsumc_ir::tensor::Program;
 
+use crate::codegen::{self, Failure};
+use crate::runtime::execute::Machine;
 pub(crate) use crate::runtime::execute::{Arguments, Control};
 use crate::runtime::fallback::Fallback;
+use crate::schedule::{schedule, working_bytes};
+use crate::target::Target;
 use crate::{Error, ErrorKind, Isa, Result};
+
+/// Sharing a plan's work among more threads than this costs more than it gains.
+const MAX_THREADS: usize = 1024;
 
 /// A program that is ready to run, from any number of threads at once.
 pub(crate) struct Executable {
     program: Program,
-    fallback: Fallback,
+    target: Target,
+    engine: Engine,
+}
+
+enum Engine {
+    Generated(Machine),
+    Interpreted(Fallback),
 }
 
 impl Executable {
@@ -20,14 +34,25 @@ impl Executable {
     pub fn new(
         program: Program,
         isa: Isa,
-        _threads: usize,
+        threads: usize,
         memory_limit: Option<usize>,
     ) -> Result<Executable> {
         if !isa.is_available() {
             return Err(Error::new(ErrorKind::Option, format!("this processor cannot run {isa}")));
         }
-        let fallback = Fallback::new(&program, memory_limit)?;
-        Ok(Executable { program, fallback })
+        let target = Target::host(isa);
+        let machine = match isa {
+            Isa::Interpret => None,
+            _ => {
+                let threads = threads.clamp(1, MAX_THREADS);
+                generate(schedule(&program, &target, threads, memory_limit)?, &target)?
+            }
+        };
+        let engine = match machine {
+            Some(machine) => Engine::Generated(machine),
+            None => Engine::Interpreted(Fallback::new(&program, memory_limit)?),
+        };
+        Ok(Executable { program, target, engine })
     }
 
     /// Runs the program. After an error the output may be partly written.
@@ -40,40 +65,78 @@ impl Executable {
     /// update is `ScaleAdd`, and nobody else uses them. No input has an element in the output.
     #[inline]
     pub unsafe fn run(&self, arguments: &Arguments<'_>, control: Control<'_>) -> Result<()> {
-        // SAFETY: the fallback was made from this program, and asks what this function does.
-        unsafe { self.fallback.run(arguments, control) }
+        // SAFETY: both engines were made from this program, and ask what this function does.
+        unsafe {
+            match &self.engine {
+                Engine::Generated(machine) => machine.run(arguments, control),
+                Engine::Interpreted(fallback) => fallback.run(arguments, control),
+            }
+        }
     }
 
     pub fn program(&self) -> &Program {
         &self.program
     }
 
+    /// What runs the program: the interpreter, where executable memory was refused.
     pub fn isa(&self) -> Isa {
-        Isa::Interpret
+        self.machine().map_or(Isa::Interpret, |_| self.target.isa)
     }
 
     /// The loop IR. Like the other texts, it is empty for an interpreted program.
     pub fn loops(&self) -> String {
-        String::new()
+        self.schedule().map(Schedule::to_string).unwrap_or_default()
     }
 
     pub fn clif(&self) -> String {
-        String::new()
+        self.schedule().map(|it| codegen::clif(&it.nests, &self.target)).unwrap_or_default()
     }
 
     pub fn assembly(&self) -> String {
-        String::new()
+        self.schedule().map(|it| codegen::assembly(&it.nests, &self.target)).unwrap_or_default()
     }
 
+    /// An estimate of one run on one thread.
     pub fn cycles(&self) -> u64 {
-        self.fallback.cycles()
+        match &self.engine {
+            Engine::Generated(machine) => machine.cycles(),
+            Engine::Interpreted(fallback) => fallback.cycles(),
+        }
     }
 
+    /// All the memory that one run needs besides its operands and result.
     pub fn working_bytes(&self) -> usize {
-        self.fallback.working_bytes()
+        match &self.engine {
+            Engine::Generated(machine) => working_bytes(machine.schedule()),
+            Engine::Interpreted(fallback) => fallback.working_bytes(),
+        }
     }
 
+    /// The size of the generated code.
     pub fn code_bytes(&self) -> usize {
-        0
+        self.machine().map_or(0, Machine::code_bytes)
+    }
+
+    fn schedule(&self) -> Option<&Schedule> {
+        self.machine().map(Machine::schedule)
+    }
+
+    fn machine(&self) -> Option<&Machine> {
+        match &self.engine {
+            Engine::Generated(machine) => Some(machine),
+            Engine::Interpreted(_) => None,
+        }
+    }
+}
+
+/// `None` where the system refuses executable memory.
+fn generate(schedule: Schedule, target: &Target) -> Result<Option<Machine>> {
+    match codegen::compile(&schedule.nests, target) {
+        // SAFETY: `schedule` verifies what it returns, and the code is that of its nests.
+        Ok(code) => Ok(Some(unsafe { Machine::new(schedule, code) })),
+        Err(Failure::NoExecutableMemory) => Ok(None),
+        Err(Failure::Internal(fault)) => {
+            Err(Error::new(ErrorKind::Internal, format!("code generation failed: {fault}")))
+        }
     }
 }

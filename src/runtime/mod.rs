@@ -2,5 +2,7 @@
 
 pub(crate) mod arena;
 pub(crate) mod array;
+mod crew;
 pub(crate) mod execute;
 pub(crate) mod fallback;
+mod pool;

@@ -4,6 +4,8 @@ mod contraction;
 mod nest;
 mod nest_text;
 mod nest_verify;
+mod steps;
 
 pub use contraction::*;
 pub use nest::*;
+pub use steps::*;

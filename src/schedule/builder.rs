@@ -1,0 +1,239 @@
+//! Collects steps, the nests that they run and the memory that they use.
+
+use std::mem;
+use std::ops::Range;
+
+use einsumc_ir::loops::{
+    self, Axis, Buffer, Contraction, Formula, Nest, Parallel, Place, Repeat, Resume, Run, Schedule,
+    Step,
+};
+use einsumc_ir::tensor::{Home, Program, Update, Value};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::thresholds::{Grain, MAX_EXTRA_STEPS, MAX_TEMPORARY_BYTES};
+use super::{aligned, nest};
+use crate::target::Target;
+use crate::{Error, ErrorKind, Result};
+
+/// What a schedule may use.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Resources {
+    pub target: Target,
+    pub grain: Grain,
+    pub threads: usize,
+    /// Whether threads may take a block each, which needs a copy of its temporaries for each.
+    pub parallel_repeats: bool,
+    /// What a memory limit allows for one temporary.
+    pub temporary_bytes: usize,
+}
+
+pub(super) struct Builder<'a> {
+    pub program: &'a Program,
+    pub resources: Resources,
+    /// The number of counters around the next step.
+    pub counters: usize,
+    pub in_parallel: bool,
+    /// The body of the innermost repeat so far.
+    steps: Vec<Step>,
+    steps_left: usize,
+    nests: Vec<Nest>,
+    /// By contraction and number of threads.
+    known_nests: FxHashMap<(Contraction, usize), usize>,
+    workers: usize,
+    arena: Stack,
+    private: Stack,
+}
+
+/// Temporaries nest, so a stack holds them.
+#[derive(Default)]
+struct Stack {
+    top: usize,
+    peak: usize,
+}
+
+impl Builder<'_> {
+    pub fn build(program: &Program, resources: Resources) -> Result<Schedule> {
+        let intermediates = aligned(program.arena_bytes());
+        let mut builder = Builder {
+            program,
+            resources,
+            counters: 0,
+            in_parallel: false,
+            steps: Vec::new(),
+            steps_left: MAX_EXTRA_STEPS + 64 * program.ops.len(),
+            nests: Vec::new(),
+            known_nests: FxHashMap::default(),
+            workers: 1,
+            arena: Stack { top: intermediates, peak: intermediates },
+            private: Stack::default(),
+        };
+        builder.all_ops()?;
+        let schedule = builder.finish();
+        // Generated code is only as safe as this proof, so release builds make it too.
+        let fault = |fault| Error::new(ErrorKind::Internal, format!("invalid loop IR: {fault}"));
+        schedule.verify().map_err(fault)?;
+        Ok(schedule)
+    }
+
+    fn finish(self) -> Schedule {
+        let (mut inputs, mut output) = (Vec::new(), 0..0);
+        for value in &self.program.values {
+            match value.home {
+                Home::Input { position, .. } => {
+                    inputs.resize(inputs.len().max(position + 1), 0..0);
+                    inputs[position] = byte_span(value);
+                }
+                Home::Output => output = byte_span(value),
+                Home::Arena { .. } => {}
+            }
+        }
+        Schedule {
+            inputs,
+            output,
+            arena_bytes: self.arena.peak,
+            private_bytes: self.private.peak,
+            workers: self.workers,
+            nests: self.nests,
+            steps: self.steps,
+        }
+    }
+
+    /// Adds a run of a contraction, scheduling it if it is new.
+    pub fn run(
+        &mut self,
+        contraction: Contraction,
+        places: [Place; 3],
+        resume: Resume,
+    ) -> Result<()> {
+        let (target, threads) = (self.resources.target, self.threads());
+        let nest = *self.known_nests.entry((contraction, threads)).or_insert_with_key(|key| {
+            self.nests.push(nest::schedule(&key.0, &target, threads));
+            self.nests.len() - 1
+        });
+        let workers = self.enlist(self.nests[nest].task_count(), self.nests[nest].cycles);
+        self.push(Step::Run(Run { nest, places, resume, workers }))
+    }
+
+    /// Adds a run that gives a box of cells the identity, by the update of `formula`.
+    pub fn fill(
+        &mut self,
+        formula: &Formula,
+        extents_and_strides: impl Iterator<Item = (usize, isize)>,
+        place: Place,
+    ) -> Result<()> {
+        let long = extents_and_strides.filter(|&(extent, _)| extent > 1);
+        let axes = long.map(|(extent, stride)| Axis { extent, strides: [0, 0, stride] }).collect();
+        let formula = Formula { inputs: SmallVec::new(), resumable: false, ..formula.clone() };
+        let places = [Place::default(), Place::default(), place];
+        self.run(Contraction { axes, formula }, places, Resume::Never)
+    }
+
+    /// The formula that assigns to a temporary, less its inputs.
+    pub fn temporary_formula(&self) -> Formula {
+        Formula {
+            inputs: SmallVec::new(),
+            output: self.program.arithmetic,
+            arithmetic: self.program.arithmetic,
+            semiring: self.program.semiring,
+            update: Update::Assign,
+            resumable: false,
+        }
+    }
+
+    pub fn push(&mut self, step: Step) -> Result<()> {
+        self.spend_steps(1)?;
+        self.steps.push(step);
+        Ok(())
+    }
+
+    /// Refuses a schedule whose size would be out of all proportion to its program.
+    pub fn spend_steps(&mut self, count: usize) -> Result<()> {
+        let message = "the windows or blocks have too many different edges to schedule";
+        let left = self.steps_left.checked_sub(count);
+        self.steps_left = left.ok_or_else(|| Error::new(ErrorKind::Limit, message))?;
+        Ok(())
+    }
+
+    /// Makes a repeat of the steps that `body` adds.
+    pub fn repeat(
+        &mut self,
+        counts: Vec<usize>,
+        body: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<Repeat> {
+        let outer_steps = mem::take(&mut self.steps);
+        self.counters += counts.len();
+        body(self)?;
+        self.counters -= counts.len();
+        Ok(Repeat { counts, body: mem::replace(&mut self.steps, outer_steps) })
+    }
+
+    pub fn push_in_order(&mut self, repeat: Repeat) -> Result<()> {
+        if repeat.counts.is_empty() {
+            self.steps.extend(repeat.body);
+            return Ok(());
+        }
+        self.push(Step::Repeat(repeat))
+    }
+
+    pub fn push_parallel(&mut self, repeats: Vec<Repeat>) -> Result<()> {
+        let cycles = repeats.iter().fold(0, |cycles: u64, repeat| {
+            let once = loops::cycles(&repeat.body, &self.nests);
+            cycles.saturating_add(once.saturating_mul(repeat.iterations() as u64))
+        });
+        let mut parallel = Parallel { workers: 1, repeats };
+        parallel.workers = self.enlist(parallel.task_count(), cycles);
+        self.push(Step::Parallel(parallel))
+    }
+
+    /// The number of workers that pay for themselves on some tasks.
+    fn enlist(&mut self, tasks: usize, cycles: u64) -> usize {
+        let affordable =
+            usize::try_from(cycles / self.resources.grain.worker_cycles).unwrap_or(usize::MAX);
+        let workers = self.threads().min(tasks).min(affordable).max(1);
+        self.workers = self.workers.max(workers);
+        workers
+    }
+
+    /// The threads that the next step may use.
+    pub fn threads(&self) -> usize {
+        if self.in_parallel { 1 } else { self.resources.threads }
+    }
+
+    /// The most that one temporary should take.
+    pub fn temporary_budget(&self) -> usize {
+        self.resources.temporary_bytes.min(MAX_TEMPORARY_BYTES)
+    }
+
+    /// Lends memory to the steps that `body` adds.
+    pub fn with_temporary(
+        &mut self,
+        bytes: usize,
+        body: impl FnOnce(&mut Self, Place) -> Result<()>,
+    ) -> Result<()> {
+        let buffer = if self.in_parallel { Buffer::Private } else { Buffer::Arena };
+        let stack = self.stack();
+        let offset = stack.top;
+        stack.top = offset.saturating_add(aligned(bytes));
+        stack.peak = stack.peak.max(stack.top);
+        body(self, Place::new(buffer, offset as isize))?;
+        self.stack().top = offset;
+        Ok(())
+    }
+
+    fn stack(&mut self) -> &mut Stack {
+        if self.in_parallel { &mut self.private } else { &mut self.arena }
+    }
+}
+
+/// The bytes from a value's lowest element to its highest, counted from element zero.
+pub(crate) fn byte_span(value: &Value) -> Range<isize> {
+    if value.shape.contains(&0) {
+        return 0..0;
+    }
+    let size = value.dtype.size() as isize;
+    value.shape.iter().zip(&value.strides).fold(0..size, |span, (&extent, &stride)| {
+        let reach = stride.saturating_mul(extent as isize - 1).saturating_mul(size);
+        span.start.saturating_add(reach.min(0))..span.end.saturating_add(reach.max(0))
+    })
+}

@@ -1,0 +1,66 @@
+//! The tuning constants of the steps around nests, each with its reason.
+
+/// The least that is worth a thread, a partial result or a block of its own.
+///
+/// It is a value so that tests can have small programs cut up like large ones.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Grain {
+    pub worker_cycles: u64,
+    pub partial_cycles: f64,
+    pub partial_cycles_per_byte: f64,
+    pub partial_run_bytes: usize,
+    pub bordered_bytes: usize,
+}
+
+pub(super) const GRAIN: Grain = Grain {
+    // Handing over a task and moving its data to another core's cache take a few microseconds.
+    worker_cycles: 25_000,
+    // Each partial result is worth a thread, and costs far more to compute than to add.
+    partial_cycles: 40_000.0,
+    partial_cycles_per_byte: 4.0,
+    // A part of a sum reads runs of memory that are long enough for the prefetcher to follow.
+    partial_run_bytes: 16 << 10,
+    // Whatever the memory limit: with smaller blocks the steps would outnumber the elements.
+    bordered_bytes: 4 << 10,
+};
+
+/// Threads that share one nest wait for each other at its end and often pack the same panels, so
+/// they achieve about this much of what threads with a block each do.
+pub(super) const SHARED_NEST_EFFICIENCY: f64 = 0.8;
+
+/// A thread's share of a nest needs a few register tiles of the result.
+pub(super) const CELLS_PER_WORKER: f64 = 512.0;
+
+/// What one core moves to or from its second-level cache.
+pub(super) const BYTES_PER_CYCLE: f64 = 16.0;
+
+/// The cost of starting a nest, which is most of a tiny slice.
+pub(super) const CYCLES_PER_RUN: f64 = 40.0;
+
+/// A region with larger intermediates has nests that are long enough to share, so a copy for each
+/// thread would cost memory and gain nothing.
+pub(super) const MAX_PRIVATE_BYTES: usize = 16 << 20;
+
+/// No bordered block and no set of partial results is larger, whatever the operands.
+pub(super) const MAX_TEMPORARY_BYTES: usize = 4 << 20;
+
+/// A block along a window is this many times longer than its halo, which it copies in vain.
+pub(super) const HALOS_PER_BLOCK: usize = 4;
+
+/// Enough to keep a large machine busy, and few enough that adding them up is negligible.
+pub(super) const MAX_PARTIALS: usize = 64;
+
+/// A larger result has enough cells to share out as it is.
+pub(super) const MAX_PARTIAL_BYTES: usize = 128 << 10;
+
+/// A region with this many independent blocks needs no partial results to fill a machine.
+pub(super) const AMPLE_BLOCKS: usize = 16;
+
+/// Of what a memory limit leaves beside the intermediates, one part in this many may go to a
+/// temporary. At most three are live at once, and the rest is scratch for two or more workers.
+pub(super) const TEMPORARY_SHARE: usize = 4;
+pub(super) const SCRATCH_SHARE: usize = 8;
+
+/// Blocks at edges need steps of their own. Only windows far wider than their axis, or a region
+/// with a short last block on many labels, come near this many.
+pub(super) const MAX_EXTRA_STEPS: usize = 1 << 18;

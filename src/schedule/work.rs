@@ -1,0 +1,314 @@
+//! An op on its way to becoming contractions.
+
+use einsumc_ir::loops::{Advance, Axis, Buffer, Formula, Input, OUTPUT, Place, Resume};
+use einsumc_ir::tensor::{Access, Home, Label, Op, Program, Term, Update, Value};
+use einsumc_ir::{Kind, Semiring, kind_of};
+use smallvec::SmallVec;
+
+use super::blocks::Piece;
+use super::thresholds::{BYTES_PER_CYCLE, CYCLES_PER_RUN};
+use crate::target::Target;
+
+/// A contraction at a place, whose operands may still have windows.
+///
+/// An operand's address is its place, plus its stride along each axis, plus the position in each of
+/// its windows. Arithmetic on addresses wraps, because padding may put them anywhere.
+#[derive(Clone, Debug)]
+pub(super) struct Work {
+    pub axes: Vec<LabelledAxis>,
+    pub windows: Vec<Window>,
+    pub formula: Formula,
+    pub places: [Place; 3],
+    pub resume: Resume,
+    /// The operands that hold just the current block, and so stay put from one block to the next.
+    pub holds_block: [bool; 3],
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct LabelledAxis {
+    pub label: Label,
+    pub extent: usize,
+    pub strides: [isize; 3],
+}
+
+/// An axis of an operand whose position has two terms, or may fall outside it.
+#[derive(Clone, Debug)]
+pub(super) struct Window {
+    pub operand: usize,
+    pub terms: SmallVec<[Term; 2]>,
+    /// The first position. It is wide so that no sum of terms overflows.
+    pub offset: i128,
+    pub size: usize,
+    pub stride: isize,
+}
+
+impl Work {
+    /// The whole of an op, or `None` if no term reaches its result.
+    pub fn new(program: &Program, op: &Op) -> Option<Work> {
+        let mut labels = op.accesses().flat_map(Access::labels);
+        let result = program.value(op.result.value);
+        if labels.any(|label| program.extent(label) == 0) || result.element_count() == 0 {
+            return None;
+        }
+        let mut work = Work {
+            axes: Vec::new(),
+            windows: Vec::new(),
+            formula: formula(program, op),
+            places: Default::default(),
+            resume: Resume::Never,
+            holds_block: [false; 3],
+        };
+        operands(op).for_each(|(operand, access)| work.add_operand(program, operand, access));
+        work.trim()
+    }
+
+    /// Drops the writes that fall outside the result, where that takes only a shorter label.
+    fn trim(mut self) -> Option<Work> {
+        let is_simple = |window: &Window| window.operand == OUTPUT && window.terms.len() < 2;
+        while let Some(index) = self.windows.iter().position(is_simple) {
+            let window = &self.windows[index];
+            if self.overhangs(window) {
+                let Term { coefficient, label } = *window.terms.first()?;
+                let first_from = |position: i128| {
+                    let distance = (position - window.offset).max(0) as u128;
+                    distance.div_ceil(coefficient as u128).min(self.extent(label) as u128) as usize
+                };
+                let (start, end) = (first_from(0), first_from(window.size as i128));
+                let length = Some(end - start).filter(|&length| length > 0)?;
+                self.select(&Piece { label, start, length, count: 1, counter: None });
+            }
+            let window = self.windows.remove(index);
+            self.fold(&window);
+        }
+        Some(self)
+    }
+
+    fn add_operand(&mut self, program: &Program, operand: usize, access: &Access) {
+        let value = program.value(access.value);
+        self.places[operand] = home(value);
+        for ((index, &size), &stride) in access.indices.iter().zip(&value.shape).zip(&value.strides)
+        {
+            let mut terms = SmallVec::<[Term; 2]>::new();
+            for &term in &index.terms {
+                let extent = program.extent(term.label);
+                if extent == 1 {
+                    continue;
+                }
+                if self.axis(term.label).is_none() {
+                    self.axes.push(LabelledAxis { label: term.label, extent, strides: [0; 3] });
+                }
+                match terms.iter_mut().find(|other| other.label == term.label) {
+                    Some(other) => other.coefficient += term.coefficient,
+                    None => terms.push(term),
+                }
+            }
+            let window = Window { operand, terms, offset: index.offset as i128, size, stride };
+            if window.terms.len() > 1 || index.padded && self.overhangs(&window) {
+                self.windows.push(window);
+            } else {
+                self.fold(&window);
+            }
+        }
+    }
+
+    /// Turns an operand's windows into strides. None of them may overhang.
+    pub fn flatten(&mut self, operand: usize) {
+        let windows: Vec<_> = self.windows.extract_if(.., |it| it.operand == operand).collect();
+        windows.iter().for_each(|window| self.fold(window));
+    }
+
+    fn fold(&mut self, window: &Window) {
+        let operand = window.operand;
+        let bytes = self.bytes(operand, window.stride.wrapping_mul(window.offset as isize));
+        self.places[operand] = self.places[operand].shifted(bytes);
+        for axis in &mut self.axes {
+            let stride = window.stride.wrapping_mul(window.coefficient(axis.label) as isize);
+            axis.strides[operand] = axis.strides[operand].wrapping_add(stride);
+        }
+    }
+
+    /// Narrows the work to the current block of a piece.
+    pub fn select(&mut self, piece: &Piece) {
+        if !self.holds_block[OUTPUT] && !self.keeps(piece.label) {
+            self.resume_after_first_block(piece);
+        }
+        let Some(axis) = self.axis(piece.label).copied() else { return };
+        self.set_extent(piece.label, piece.length);
+        for operand in 0..=OUTPUT {
+            if self.holds_block[operand] {
+                continue;
+            }
+            let mut stride = axis.strides[operand];
+            let to_start = self.bytes(operand, stride.wrapping_mul(piece.start as isize));
+            self.places[operand] = self.places[operand].shifted(to_start);
+            for window in self.windows.iter_mut().filter(|window| window.operand == operand) {
+                let coefficient = window.coefficient(piece.label);
+                window.offset += coefficient as i128 * piece.start as i128;
+                stride = stride.wrapping_add(window.stride.wrapping_mul(coefficient as isize));
+            }
+            let bytes = self.bytes(operand, stride.wrapping_mul(piece.length as isize));
+            if let Some(counter) = piece.counter.filter(|_| bytes != 0) {
+                self.places[operand].advances.push(Advance { counter, bytes });
+            }
+        }
+    }
+
+    fn resume_after_first_block(&mut self, piece: &Piece) {
+        // Also for the first block, which then shares its nest with the others.
+        self.formula.resumable = true;
+        match (&mut self.resume, piece.counter) {
+            _ if piece.start > 0 => self.resume = Resume::Always,
+            (Resume::Never, Some(counter)) => self.resume = Resume::AfterFirst(vec![counter]),
+            (Resume::AfterFirst(counters), Some(counter)) => counters.push(counter),
+            (Resume::Always, _) | (_, None) => {}
+        }
+    }
+
+    pub fn always_resume(&mut self) {
+        self.formula.resumable = true;
+        self.resume = Resume::Always;
+    }
+
+    /// Sends the result, unscaled and unrounded, to a temporary. The caller sets the strides.
+    pub fn redirect(&mut self, place: Place) {
+        self.places[OUTPUT] = place;
+        self.resume = Resume::Never;
+        self.formula.resumable = false;
+        self.formula.update = Update::Assign;
+        self.formula.output = self.formula.arithmetic;
+    }
+
+    /// The formula that takes a temporary's contents to the result from before [`Work::redirect`].
+    pub fn delivery(&self) -> Formula {
+        Formula { inputs: [self.temporary_input()].into_iter().collect(), ..self.formula.clone() }
+    }
+
+    pub fn temporary_input(&self) -> Input {
+        Input { dtype: self.formula.arithmetic, conjugate: false, absorbing: false }
+    }
+
+    pub fn axis(&self, label: Label) -> Option<&LabelledAxis> {
+        self.axes.iter().find(|axis| axis.label == label)
+    }
+
+    pub fn extent(&self, label: Label) -> usize {
+        self.axis(label).map_or(1, |axis| axis.extent)
+    }
+
+    pub fn set_extent(&mut self, label: Label, extent: usize) {
+        if let Some(axis) = self.axes.iter_mut().find(|axis| axis.label == label) {
+            axis.extent = extent;
+        }
+    }
+
+    /// The axes longer than 1, without their labels.
+    pub fn plain_axes(&self) -> Vec<Axis> {
+        let long = self.axes.iter().filter(|axis| axis.extent > 1);
+        long.map(|axis| Axis { extent: axis.extent, strides: axis.strides }).collect()
+    }
+
+    pub fn windows_of(&self, operand: usize) -> impl Iterator<Item = &Window> {
+        self.windows.iter().filter(move |window| window.operand == operand)
+    }
+
+    /// Whether an operand's address depends on a label.
+    pub fn uses(&self, operand: usize, label: Label) -> bool {
+        self.axis(label).is_some_and(|axis| axis.strides[operand] != 0)
+            || self.windows_of(operand).any(|window| window.coefficient(label) != 0)
+    }
+
+    /// Whether a label is one of the result's, rather than summed.
+    pub fn keeps(&self, label: Label) -> bool {
+        self.uses(OUTPUT, label)
+    }
+
+    /// The distance from a term's first position to its last.
+    pub fn reach(&self, term: &Term) -> i128 {
+        term.coefficient as i128 * (self.extent(term.label) as i128 - 1)
+    }
+
+    /// The number of positions from a window's first to its last.
+    pub fn span(&self, window: &Window) -> i128 {
+        1 + window.terms.iter().map(|term| self.reach(term)).sum::<i128>()
+    }
+
+    pub fn overhangs(&self, window: &Window) -> bool {
+        window.offset < 0 || window.offset + self.span(window) > window.size as i128
+    }
+
+    pub fn is_padded(&self, operand: usize) -> bool {
+        self.windows_of(operand).any(|window| self.overhangs(window))
+    }
+
+    /// The number of cells in the box around all that the work reaches of an operand.
+    pub fn cells(&self, operand: usize) -> f64 {
+        let strided = self.axes.iter().filter(|axis| axis.strides[operand] != 0);
+        let spans = self.windows_of(operand).map(|window| self.span(window) as f64);
+        strided.map(|axis| axis.extent as f64).chain(spans).product()
+    }
+
+    /// The size of that box in the arithmetic type.
+    pub fn footprint(&self, operand: usize) -> f64 {
+        self.cells(operand) * self.formula.arithmetic.size() as f64
+    }
+
+    /// A lower estimate of the time, for decisions that come before there is a nest.
+    pub fn rough_cycles(&self, target: &Target) -> f64 {
+        let arithmetic = self.formula.arithmetic;
+        let terms: f64 = self.axes.iter().map(|axis| axis.extent as f64).product();
+        let vectors = terms * arithmetic.size() as f64 / target.vector_bytes() as f64;
+        // Two multiply-adds a cycle, and two of them for a vector of complex numbers.
+        let computing = if kind_of(arithmetic) == Kind::Complex { vectors } else { vectors / 2.0 };
+        let traffic: f64 = (0..=OUTPUT).map(|operand| self.footprint(operand)).sum();
+        CYCLES_PER_RUN + computing + traffic / BYTES_PER_CYCLE
+    }
+
+    /// A distance within an operand, from elements to bytes.
+    pub fn bytes(&self, operand: usize, elements: isize) -> isize {
+        elements.wrapping_mul(self.formula.dtype(operand).map_or(0, |dtype| dtype.size() as isize))
+    }
+}
+
+impl Window {
+    /// Zero for a label that the window lacks.
+    pub fn coefficient(&self, label: Label) -> usize {
+        self.terms.iter().find(|term| term.label == label).map_or(0, |term| term.coefficient)
+    }
+}
+
+/// An op's accesses, each with its position among a contraction's operands.
+pub(super) fn operands(op: &Op) -> impl Iterator<Item = (usize, &Access)> {
+    op.inputs.iter().enumerate().chain([(OUTPUT, &op.result)])
+}
+
+/// The place of a value's element zero.
+pub(super) fn home(value: &Value) -> Place {
+    match value.home {
+        Home::Input { position, .. } => Place::new(Buffer::Input(position), 0),
+        Home::Arena { offset } => Place::new(Buffer::Arena, offset as isize),
+        Home::Output => Place::new(Buffer::Output, 0),
+    }
+}
+
+pub(super) fn formula(program: &Program, op: &Op) -> Formula {
+    let identity_wraps = op.inputs.len() == 2
+        && matches!(program.semiring, Semiring::MaxPlus | Semiring::MinPlus)
+        && matches!(kind_of(program.arithmetic), Kind::Signed | Kind::Unsigned);
+    let input = |access: &Access| {
+        let value = program.value(access.value);
+        Input {
+            dtype: value.dtype,
+            conjugate: matches!(value.home, Home::Input { conjugate: true, .. }),
+            absorbing: identity_wraps && access.has_padding(),
+        }
+    };
+    let result = program.value(op.result.value);
+    Formula {
+        inputs: op.inputs.iter().map(input).collect(),
+        output: result.dtype,
+        arithmetic: program.arithmetic,
+        semiring: program.semiring,
+        update: if result.home == Home::Output { program.update } else { Update::Assign },
+        resumable: false,
+    }
+}
