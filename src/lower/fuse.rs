@@ -8,14 +8,12 @@
 use einsumc_ir::tensor::{Access, Block, Home, Label, Program};
 
 use super::dataflow::{Dataflow, bytes, volume};
-use super::order::{Group, enclose};
+use super::region::{Group, block_length, enclose};
 
 /// What the intermediates of one block may take together: a part of any current L2 cache.
 const BLOCK_BYTES: f64 = 256.0 * 1024.0;
 /// An intermediate below this hardly leaves the cache anyway.
 const LARGE_BYTES: f64 = 4.0 * BLOCK_BYTES;
-/// Block lengths are multiples of this where they can be: whole vectors of any float.
-const GRAIN: usize = 16;
 /// Bounds the search. A longer chain becomes several regions, at little loss.
 const MAX_OPS: usize = 24;
 
@@ -92,9 +90,10 @@ impl Fuser<'_> {
     /// The blocks that make these ops' intermediates fit, and the cycles that they gain.
     fn plan(&self, ops: &[usize]) -> Option<(Vec<Block>, f64)> {
         let mut excess = self.live_bytes(ops) / BLOCK_BYTES;
-        let cut = |label, excess: f64| Block {
-            label,
-            length: block_length(self.program.extent(label), excess),
+        let cut = |label, excess: f64| {
+            let extent = self.program.extent(label);
+            let most = ((extent as f64 / excess) as usize).clamp(1, extent - 1);
+            Block { label, length: block_length(extent, most) }
         };
         let mut labels: Vec<_> = (self.shared_labels(ops))
             .map(|label| {
@@ -186,18 +185,4 @@ impl Fuser<'_> {
 
 fn has(access: &Access, label: Label) -> bool {
     access.labels().any(|other| other == label)
-}
-
-/// A length of at most `extent / excess`, or 1. A divisor spares the code for a short last block.
-fn block_length(extent: usize, excess: f64) -> usize {
-    let most = ((extent as f64 / excess) as usize).clamp(1, extent - 1).min(BLOCK_BYTES as usize);
-    let whole_vectors = most / GRAIN * GRAIN;
-    let divides = |length: &usize| 2 * length > most && extent.is_multiple_of(*length);
-    if whole_vectors == 0 {
-        return (1..=most).rev().find(divides).unwrap_or(most);
-    }
-    let mut multiples = (most / 2..=whole_vectors).rev().step_by(GRAIN);
-    // Past a few vectors, a ragged last one costs less than a second copy of the code.
-    let mut long = (most / 2..=most).rev().take_while(|&length| length >= 8 * GRAIN);
-    multiples.find(divides).or_else(|| long.find(divides)).unwrap_or(whole_vectors)
 }

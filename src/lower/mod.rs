@@ -9,6 +9,7 @@ mod fuse;
 mod layout;
 mod network;
 mod order;
+mod region;
 mod slice;
 #[cfg(test)]
 mod tests;

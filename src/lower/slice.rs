@@ -4,11 +4,14 @@ use einsumc_ir::tensor::{Block, Home, Label, Program};
 
 use super::arena::{footprint, peak_bytes};
 use super::dataflow::{Dataflow, bytes, volume};
-use super::order::{Group, enclose};
+use super::region::{Group, block_length, enclose};
 use crate::{Error, ErrorKind, Result};
 
 /// Past this many slices, the next doubling could not be counted.
 const MAX_SLICES: f64 = (1u64 << 61) as f64;
+
+/// Each label with a short last block doubles the code of the region.
+const MAX_RAGGED_LABELS: usize = 2;
 
 /// Blocks the `sliced` labels one position at a time, and then halves others until the arena fits.
 ///
@@ -146,15 +149,21 @@ impl<'a> Slicer<'a> {
             return false;
         };
 
-        let label = Label(best as u32);
-        let position = self.blocks.iter().position(|block| block.label == label);
-        let position = position.unwrap_or_else(|| {
-            self.blocks.push(Block { label, length: self.program.extent(label) });
-            self.blocks.len() - 1
-        });
-        let length = &mut self.blocks[position].length;
-        *length = length.div_ceil(2);
-        self.blockable[best] = *length > 1;
+        self.shorten_blocks(Label(best as u32));
         true
+    }
+
+    fn shorten_blocks(&mut self, label: Label) {
+        let extent = self.program.extent(label);
+        let old = self.blocks.extract_if(.., |block| block.label == label).next();
+        let most = old.map_or(extent, |block| block.length).div_ceil(2);
+        let is_ragged = |b: &&Block| !self.program.extent(b.label).is_multiple_of(b.length);
+        let may_be_ragged = self.blocks.iter().filter(is_ragged).count() < MAX_RAGGED_LABELS;
+        let mut length = block_length(extent, most);
+        while !may_be_ragged && !extent.is_multiple_of(length) {
+            length = block_length(extent, length.div_ceil(2));
+        }
+        self.blocks.push(Block { label, length });
+        self.blockable[label.index()] = length > 1;
     }
 }

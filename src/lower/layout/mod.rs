@@ -12,13 +12,11 @@ use einsumc_ir::tensor::{Access, Block, Home, Label, Op, Program, row_major_stri
 use smallvec::{SmallVec, smallvec};
 
 use super::dataflow::Dataflow;
+use super::region::GRAIN;
 use cost::Step;
 
 /// How many layouts an intermediate keeps.
 const BEAM: usize = 6;
-
-/// A block shorter than this fills no vector, and would only leave gaps between those that do.
-const SHORT_BLOCK: usize = 16;
 
 /// The labels of a value's axes that have two elements or more, innermost first.
 type Order = SmallVec<[Label; 16]>;
@@ -130,8 +128,9 @@ impl<'a> Chooser<'a> {
             orders.extend(axes.turned_orders(&self.lifetimes));
             orders.extend(self.fixed_orders(&self.program.ops[reader]).map(|o| axes.imitate(&o)));
         }
+        // A short block fills no vector, and would only leave gaps between those that are read.
         let blocks = self.blocks[number].iter().chain(self.blocks[reader]);
-        let short: Order = blocks.filter(|b| b.length < SHORT_BLOCK).map(|b| b.label).collect();
+        let short: Order = blocks.filter(|b| b.length < GRAIN).map(|b| b.label).collect();
         if !short.is_empty() {
             orders.iter_mut().for_each(|order| order.sort_by_key(|label| short.contains(label)));
         }
