@@ -23,6 +23,7 @@ use einsumc_ir::tensor::Update;
 use rustc_hash::FxBuildHasher;
 
 use crate::options::Choices;
+use crate::routine::{Job, Routine, Shelf};
 use crate::{Layout, Operands, Options, Plan, Result, Spec, View};
 
 /// What the cache holds, and what it has done since it was last cleared.
@@ -84,6 +85,31 @@ pub(crate) fn plan(request: &Request<'_>) -> Result<Plan> {
     found.map_or_else(|| compile(hash, request), Ok)
 }
 
+/// The routine that `derive` makes from the request's plan. It is kept, counted and dropped with
+/// that plan.
+pub(crate) fn routine(
+    request: &Request<'_>,
+    job: Job,
+    derive: impl FnOnce(&Plan, &Job) -> Result<Routine>,
+) -> Result<Arc<Routine>> {
+    let (plan, hash) = (plan(request)?, request.hash());
+    let found = lock().entry(hash, request).and_then(|entry| entry.routines.find(&job));
+    if let Some(routine) = found {
+        return Ok(routine);
+    }
+    let routine = Arc::new(derive(&plan, &job)?);
+    let mut cache = lock();
+    let Some(entry) = cache.entry(hash, request) else { return Ok(routine) };
+    let displaced = entry.routines.insert(job, Arc::clone(&routine));
+    let bytes = plan.footprint() + entry.routines.footprint();
+    let before = std::mem::replace(&mut entry.bytes, bytes);
+    cache.stats.bytes = cache.stats.bytes - before + bytes;
+    let evicted = cache.evict();
+    drop(cache);
+    drop((displaced, evicted));
+    Ok(routine)
+}
+
 /// Holds no lock while it compiles, so two threads may both compile one plan; the later one stays.
 #[cold]
 fn compile(hash: u64, request: &Request<'_>) -> Result<Plan> {
@@ -93,6 +119,7 @@ fn compile(hash: u64, request: &Request<'_>) -> Result<Plan> {
     let entry = Entry {
         bytes: plan.footprint(),
         plan: plan.clone(),
+        routines: Shelf::default(),
         spec,
         has_given_output: output.is_some(),
         update,
@@ -136,6 +163,8 @@ struct Cache {
 
 struct Entry {
     plan: Plan,
+    /// The plan's derivatives.
+    routines: Shelf,
     spec: Spec,
     has_given_output: bool,
     update: Update,
@@ -174,6 +203,10 @@ impl Cache {
         self.clock += 1;
         entry.last_use = self.clock;
         Some(entry.plan.clone())
+    }
+
+    fn entry(&mut self, hash: u64, request: &Request<'_>) -> Option<&mut Entry> {
+        self.entries.get_mut(&hash).filter(|entry| entry.serves(request))
     }
 
     /// Returns what had to go, for the caller to free outside the lock.

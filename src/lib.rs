@@ -19,6 +19,9 @@
 //! | choose a path, a memory limit, a semiring, types or threads | [`Options`] |
 //! | pass slices, conjugate an operand, scale or accumulate | [`View`], [`ViewMut`] |
 //! | compile once and run many times | [`Plan`] |
+//! | multiply as NumPy and JAX do | [`matmul`], [`dot`], [`tensordot`], [`dot_general`], [`Product`] |
+//! | differentiate | [`vjp`], [`jvp`] |
+//! | hold some operands constant | [`LinearOperator`], [`MultilinearOperator`] |
 //! | follow or stop a long call | [`Monitor`] |
 //! | ask without data | [`Spec`], [`find_path`], [`result_shape`], [`explain`] |
 //!
@@ -36,11 +39,15 @@ mod codegen;
 mod compile;
 mod einsum;
 mod error;
+mod gradient;
 mod lower;
 mod monitor;
+mod operator;
 mod options;
 mod path;
 mod plan;
+mod products;
+mod routine;
 mod runtime;
 mod schedule;
 mod syntax;
@@ -49,12 +56,15 @@ mod target;
 pub use einsum::{einsum, einsum_into};
 pub use einsumc_ir::{DType, ParseNameError, Semiring};
 pub use error::{Error, ErrorKind, Result};
+pub use gradient::{jvp, value_and_vjp, vjp};
 pub use monitor::{Monitor, Phase, Progress};
+pub use operator::{Jacobian, LinearOperator, MultilinearOperator, Operand};
 pub use options::{Options, Precision};
 pub use path::{Candidate, Costs, Objective, Optimize, Path, SearchOptions};
 pub use plan::{
     Plan, SlicedLabel, Stage, example_shapes, explain, find_path, result_shape, result_type,
 };
+pub use products::{Axes, Product, dot, dot_general, inner, matmul, outer, tensordot};
 pub use runtime::array::{AsView, AsViewMut, Element, Layout, Operands, Tensor, View, ViewMut};
 pub use syntax::{Pattern, Spec, Subscript};
 pub use target::Isa;

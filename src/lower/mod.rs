@@ -41,6 +41,20 @@ pub(crate) fn lower(problem: &Problem, tree: &Tree, signature: &Signature) -> Re
     Ok(program)
 }
 
+/// The ops of [`lower`], with every intermediate whole and none placed: what a derivative walks.
+pub(crate) fn lower_to_tape(
+    problem: &Problem,
+    tree: &Tree,
+    signature: &Signature,
+) -> Result<Program> {
+    let mut program = translate::translate(problem, tree, signature)?;
+    if program.ops.len() > 1 {
+        order::order(&mut program);
+        layout::choose_layouts(&mut program);
+    }
+    Ok(program)
+}
+
 /// All that a program depends on besides labels and sizes.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Signature {

@@ -100,7 +100,7 @@ impl Path {
         Ok((self.tree().steps.iter().map(|step| step.to_vec()).collect(), sliced))
     }
 
-    fn tree(&self) -> &Tree {
+    pub(crate) fn tree(&self) -> &Tree {
         &self.0.found.tree
     }
 }

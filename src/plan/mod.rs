@@ -14,10 +14,15 @@ use einsumc_ir::tensor::{self, Home, Program, Update};
 pub use facts::SlicedLabel;
 pub use questions::{Stage, example_shapes, explain, find_path, result_shape};
 use recipe::Recipe;
+pub(crate) use recipe::signature_of;
 pub use types::result_type;
+pub(crate) use types::{arithmetic, settle};
 
+use crate::bind::Problem;
 use crate::compile::Executable;
+use crate::lower::Signature;
 use crate::options::Choices;
+use crate::path::Tree;
 use crate::runtime::arena::machine_bytes;
 use crate::{Error, ErrorKind, Layout, Monitor, Options, Result, Spec};
 
@@ -101,6 +106,22 @@ impl Plan {
         let finish = |program| generate(program, options.choices());
         let (recipe, executable) = Recipe::new(spec, operands, output, update, options, finish)?;
         Plan::assemble(executable, Some(recipe), options)
+    }
+
+    /// Compiles a problem that was derived from a spec, and that no notation need be able to spell.
+    pub(crate) fn of_problem(
+        problem: &Problem,
+        mut signature: Signature,
+        options: &Options,
+    ) -> Result<Plan> {
+        let finish = |program| generate(program, options.choices());
+        let (_, executable) = recipe::search_and_lower(problem, &mut signature, options, finish)?;
+        Plan::assemble(executable, None, options)
+    }
+
+    /// What a plan that was made from a spec contracts, and in which order.
+    pub(crate) fn contraction(&self) -> Option<(&Problem, &Tree)> {
+        self.compiled.recipe.as_ref().map(|recipe| (&recipe.problem, &recipe.tree))
     }
 
     fn assemble(executable: Executable, recipe: Option<Recipe>, options: &Options) -> Result<Plan> {

@@ -36,12 +36,7 @@ impl Recipe {
         let shapes: Vec<&[usize]> = operands.iter().map(Layout::shape).collect();
         let problem = bind(spec, &shapes, &options.choices().bindings)?;
         let mut signature = signature(&problem, operands, output, update, options)?;
-        let (found, finished) = within_limit(options, |reserved| {
-            let found = search(&problem, signature.arithmetic, reserved, options)?;
-            signature.memory_limit = options.choices().memory_limit.map(|limit| limit - reserved);
-            let finished = finish(lower::lower(&problem, &found.tree, &signature)?)?;
-            Ok((found, finished))
-        })?;
+        let (found, finished) = search_and_lower(&problem, &mut signature, options, finish)?;
         let (tree, path) = (found.tree.clone(), describe(&problem, found));
         Ok((Recipe { spec: spec.clone(), problem, path, tree, signature }, finished))
     }
@@ -50,6 +45,21 @@ impl Recipe {
     pub fn lower(&self, update: Update) -> Result<Program> {
         lower::lower(&self.problem, &self.tree, &Signature { update, ..self.signature.clone() })
     }
+}
+
+/// The stages after binding. `signature` is left with the arena's share of the memory limit.
+pub(super) fn search_and_lower<T>(
+    problem: &Problem,
+    signature: &mut Signature,
+    options: &Options,
+    finish: impl Fn(Program) -> Result<T>,
+) -> Result<(Found, T)> {
+    within_limit(options, |reserved| {
+        let found = search(problem, signature.arithmetic, reserved, options)?;
+        signature.memory_limit = options.choices().memory_limit.map(|limit| limit - reserved);
+        let finished = finish(lower::lower(problem, &found.tree, signature)?)?;
+        Ok((found, finished))
+    })
 }
 
 /// The path alone, for a result of `dtype`.
@@ -123,18 +133,29 @@ fn signature(
         Some(output) => output.check_writable().map(|()| output.clone())?,
         None => Layout::row_major(dtype, shape)?,
     };
+    let arithmetic = types::arithmetic(dtype, choices.precision);
+    Ok(Signature { update, ..signature_of(operands, &output, arithmetic, options) })
+}
+
+/// The signature that assigns to `output`, for types that are settled.
+pub(crate) fn signature_of(
+    operands: &[Layout],
+    output: &Layout,
+    arithmetic: DType,
+    options: &Options,
+) -> Signature {
     let input = |operand: &Layout| InputSignature {
         dtype: operand.dtype(),
         strides: operand.canonical_strides(),
         conjugate: operand.is_conjugate(),
     };
-    Ok(Signature {
+    Signature {
         inputs: operands.iter().map(input).collect(),
-        output_dtype: dtype,
+        output_dtype: output.dtype(),
         output_strides: output.canonical_strides(),
-        arithmetic: types::arithmetic(dtype, choices.precision),
-        semiring: choices.semiring,
-        update,
+        arithmetic,
+        semiring: options.choices().semiring,
+        update: Update::Assign,
         memory_limit: None,
-    })
+    }
 }

@@ -18,7 +18,7 @@ pub fn result_type(operands: impl IntoIterator<Item = DType>) -> DType {
 }
 
 /// The result's type. Every operand casts safely to it, and a given output has it.
-pub(super) fn settle(
+pub(crate) fn settle(
     operands: &[Layout],
     output: Option<&Layout>,
     choices: &Choices,
@@ -42,7 +42,7 @@ pub(super) fn settle(
 }
 
 /// The type that a result of `dtype` is computed in.
-pub(super) fn arithmetic(dtype: DType, precision: Precision) -> DType {
+pub(crate) fn arithmetic(dtype: DType, precision: Precision) -> DType {
     match (dtype, precision) {
         (DType::F16 | DType::Bf16, _) => DType::F32,
         (DType::F32, Precision::Highest) => DType::F64,

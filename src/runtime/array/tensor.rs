@@ -117,6 +117,12 @@ impl Tensor {
         Ok(tensor)
     }
 
+    /// The same elements in another shape.
+    pub(crate) fn reshaped(mut self, shape: &[usize]) -> Result<Tensor> {
+        self.layout = filling(self.layout.len(), Layout::row_major(self.dtype(), shape)?)?;
+        Ok(self)
+    }
+
     fn elements<T: Element>(&self) -> Result<*mut T> {
         if T::DTYPE != self.dtype() {
             let message = format!("the tensor holds {}, not {}", self.dtype(), T::DTYPE);

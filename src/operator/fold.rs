@@ -1,0 +1,127 @@
+//! Contracting the constant parts of a tree, each to one tensor.
+
+use einsumc_ir::tensor::{Index, Label, LabelInfo};
+use rustc_hash::FxHashMap;
+
+use super::Operand;
+use super::regroup::{Forest, Node};
+use crate::bind::{Problem, Subscripts};
+use crate::path::Tree;
+use crate::plan::{arithmetic, signature_of};
+use crate::routine::Subproblem;
+use crate::{DType, Layout, Operands, Options, Result, Tensor, View};
+
+/// A problem in which no step has constants alone.
+pub(super) struct Folded {
+    pub problem: Problem,
+    pub tree: Tree,
+    /// By operand: None for a variable.
+    pub constants: Vec<Option<Tensor>>,
+    /// Whether any constant is more than a copy.
+    pub has_computed: bool,
+}
+
+pub(super) struct Folder<'a> {
+    whole: Problem,
+    operands: &'a [Operand<'a>],
+    arithmetic: DType,
+    options: &'a Options,
+    has_computed: bool,
+}
+
+impl<'a> Folder<'a> {
+    pub fn new(
+        whole: Problem,
+        operands: &'a [Operand<'a>],
+        dtype: DType,
+        options: &'a Options,
+    ) -> Folder<'a> {
+        let arithmetic = arithmetic(dtype, options.choices().precision);
+        Folder { whole, operands, arithmetic, options, has_computed: false }
+    }
+
+    pub fn fold(mut self, forest: &Forest) -> Result<Folded> {
+        let (ends, tree) = forest.top(forest.root, |node| node.is_constant);
+        let (mut operands, mut constants) = (Vec::new(), Vec::new());
+        for end in ends {
+            let (subscripts, constant) = match forest.nodes[end].is_constant {
+                true => self.contract(forest, end).map(|(read, tensor)| (read, Some(tensor)))?,
+                false => (self.whole.operands[end].clone(), None),
+            };
+            operands.push(subscripts);
+            constants.push(constant);
+        }
+        let problem = Problem { operands, groups: Vec::new(), ..self.whole };
+        Ok(Folded { problem, tree, constants, has_computed: self.has_computed })
+    }
+
+    /// The tensor of a constant node, and how the rest of the tree reads it.
+    fn contract(&mut self, forest: &Forest, id: usize) -> Result<(Subscripts, Tensor)> {
+        let node = &forest.nodes[id];
+        let (members, tree) = forest.top(id, |_| false);
+        let mut operands: Vec<_> =
+            members.iter().map(|&m| self.whole.operands[m].clone()).collect();
+        let views: Vec<_> = members
+            .iter()
+            .filter_map(|&member| self.operands[member].as_constant())
+            .cloned()
+            .collect();
+        if let [only] = &views[..]
+            && labels_of(&operands).all(|label| node.keeps(label))
+        {
+            return Ok((operands.remove(0), copy(only.clone(), self.options)?));
+        }
+        self.has_computed = true;
+
+        let (labels, indices): (Vec<Label>, _) = self.axes(node, &mut operands).into_iter().unzip();
+        let shape: Vec<_> = labels.iter().map(|l| self.whole.labels[l.index()].extent).collect();
+        let output = Layout::row_major(self.arithmetic, &shape)?;
+        let written = Subscripts {
+            shape: shape.clone(),
+            indices: labels.into_iter().map(Index::plain).collect(),
+        };
+        let groups = tree.steps.iter().map(|step| step.to_vec()).collect();
+        let signature = signature_of(&views.layouts(), &output, self.arithmetic, self.options);
+        let plan = Subproblem::new(&self.whole.labels, operands, written, groups)
+            .compile(signature, self.options)?;
+        Ok((Subscripts { shape, indices }, plan.run_views(&views, self.options.given_monitor())?))
+    }
+
+    /// For each axis of a node's tensor, the label that writes it and the index that reads it.
+    ///
+    /// A window that nothing else in the node meets stays one axis, under a new label that replaces
+    /// it in `operands`. Opening it would store a copy for each position of the kernel.
+    fn axes(&mut self, node: &Node, operands: &mut [Subscripts]) -> Vec<(Label, Index)> {
+        let mut uses: FxHashMap<Label, usize> = FxHashMap::default();
+        labels_of(operands).for_each(|label| *uses.entry(label).or_default() += 1);
+        let mut axes = Vec::new();
+        for Subscripts { shape, indices } in operands {
+            for (index, &extent) in indices.iter_mut().zip(&*shape) {
+                let is_unmet = |label| node.keeps(label) && uses.get(&label) == Some(&1);
+                if index.terms.len() == 2 && index.terms.iter().all(|term| is_unmet(term.label)) {
+                    let label = Label(self.whole.labels.len() as u32);
+                    self.whole.labels.push(LabelInfo { name: format!("#{}", label.0), extent });
+                    axes.push((label, std::mem::replace(index, Index::plain(label))));
+                    continue;
+                }
+                for label in index.terms.iter().map(|term| term.label) {
+                    if node.keeps(label) && uses.remove(&label).is_some() {
+                        axes.push((label, Index::plain(label)));
+                    }
+                }
+            }
+        }
+        axes
+    }
+}
+
+fn labels_of(operands: &[Subscripts]) -> impl Iterator<Item = Label> {
+    let indices = operands.iter().flat_map(|operand| &operand.indices);
+    indices.flat_map(|index| &index.terms).map(|term| term.label)
+}
+
+/// A row-major copy in the view's own type.
+pub(super) fn copy(view: View<'_>, options: &Options) -> Result<Tensor> {
+    let choices = options.choices();
+    Options::new().threads(choices.threads()?).isa(choices.isa()?).einsum("...->...", [view])
+}
