@@ -89,35 +89,51 @@ impl Fuser<'_> {
 
     /// The blocks that make these ops' intermediates fit, and the cycles that they gain.
     fn plan(&self, ops: &[usize]) -> Option<(Vec<Block>, f64)> {
-        let mut excess = self.live_bytes(ops) / BLOCK_BYTES;
-        let cut = |label, excess: f64| {
-            let extent = self.program.extent(label);
-            let most = ((extent as f64 / excess) as usize).clamp(1, extent - 1);
-            Block { label, length: block_length(extent, most) }
-        };
+        let excess = self.live_bytes(ops) / BLOCK_BYTES;
         let mut labels: Vec<_> = (self.shared_labels(ops))
             .map(|label| {
-                let block = cut(label, excess);
+                let block = self.cut(label, excess);
                 (self.overhead(ops, &[block]) / self.count(&block).min(excess).ln(), label)
             })
             .collect();
         labels.sort_by(|a, b| a.0.total_cmp(&b.0));
-
-        let mut blocks = Vec::new();
-        let mut labels = labels.into_iter();
-        while excess > 1.0 {
-            let block = cut(labels.next()?.1, excess);
-            excess *= block.length as f64 / self.program.extent(block.label) as f64;
-            blocks.push(block);
-        }
+        // As in a matrix product, square blocks may read less again than thin ones.
+        let (overhead, blocks) = [excess, excess.sqrt()]
+            .into_iter()
+            .filter_map(|first| self.cut_in_turn(labels.iter().map(|l| l.1), first, excess))
+            .map(|blocks| (self.overhead(ops, &blocks), blocks))
+            .min_by(|a, b| a.0.total_cmp(&b.0))?;
 
         let program = self.program;
         let locals = ops[..ops.len() - 1].iter().map(|&op| bytes(program, &program.ops[op].result));
         let saved = 2.0 * MEMORY_CYCLES * locals.sum::<f64>();
         let terms: f64 = ops.iter().map(|&op| volume(program, &program.ops[op])).sum();
         let arithmetic = terms * program.arithmetic.size() as f64 * TERM_CYCLES;
-        let gain = saved - self.overhead(ops, &blocks) - LEAST_GAIN * arithmetic;
+        let gain = saved - overhead - LEAST_GAIN * arithmetic;
         Some((blocks, gain))
+    }
+
+    /// Cuts labels until a block is `excess` times smaller, the first by a factor of `first`.
+    fn cut_in_turn(
+        &self,
+        mut labels: impl Iterator<Item = Label>,
+        first: f64,
+        mut excess: f64,
+    ) -> Option<Vec<Block>> {
+        let mut blocks = Vec::new();
+        while excess > 1.0 {
+            let block = self.cut(labels.next()?, if blocks.is_empty() { first } else { excess });
+            excess *= block.length as f64 / self.program.extent(block.label) as f64;
+            blocks.push(block);
+        }
+        Some(blocks)
+    }
+
+    /// Blocks that are at least `factor` times shorter than the label, or else of one position.
+    fn cut(&self, label: Label, factor: f64) -> Block {
+        let extent = self.program.extent(label);
+        let most = ((extent as f64 / factor) as usize).clamp(1, extent - 1);
+        Block { label, length: block_length(extent, most) }
     }
 
     /// The most bytes of intermediates that one of the ops reads and writes.
