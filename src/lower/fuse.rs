@@ -1,6 +1,6 @@
 //! Fusion: memory-bound ops run a block at a time, so that their intermediates stay in cache.
 //!
-//! A group grows from an op towards the leaves for as long as that gains time. It is blocked along
+//! A group grows around the largest intermediate for as long as that gains time. It is blocked along
 //! labels that all of its intermediates have, so no term is computed twice. What it saves is their
 //! trip to memory; what it costs is reading again, for each block, every operand that lacks a
 //! blocked label.
@@ -12,7 +12,7 @@ use super::region::{Group, block_length, enclose};
 
 /// What the intermediates of one block may take together: a part of any current L2 cache.
 const BLOCK_BYTES: f64 = 256.0 * 1024.0;
-/// An intermediate below this hardly leaves the cache anyway.
+/// An intermediate below this hardly leaves the cache anyway, and starts no group.
 const LARGE_BYTES: f64 = 4.0 * BLOCK_BYTES;
 /// Bounds the search. A longer chain becomes several regions, at little loss.
 const MAX_OPS: usize = 24;
@@ -32,20 +32,20 @@ const LEAST_GAIN: f64 = 0.1;
 
 /// The program with its fused regions, if any pays.
 pub(super) fn fuse(program: &Program) -> Option<Program> {
-    let is_large = |access: &Access| {
-        program.value(access.value).home != Home::Output && bytes(program, access) >= LARGE_BYTES
-    };
-    if !program.ops.iter().any(|op| is_large(&op.result)) {
+    let size = |op: usize| bytes(program, &program.ops[op].result);
+    let mut seeds: Vec<_> =
+        (0..program.ops.len() - 1).filter(|&op| size(op) >= LARGE_BYTES).collect();
+    if seeds.is_empty() {
         return None;
     }
+    seeds.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
+
     let dataflow = Dataflow::new(program);
     let fuser = Fuser { program, blockable: dataflow.blockable_labels(program), dataflow };
     let mut is_taken = vec![false; program.ops.len()];
     let mut groups = Vec::new();
-    for root in (0..program.ops.len()).rev() {
-        if !is_taken[root]
-            && let Some(group) = fuser.grow(root)
-        {
+    for seed in seeds {
+        if let Some(group) = fuser.grow(seed, &is_taken) {
             group.ops.iter().for_each(|&op| is_taken[op] = true);
             groups.push(group);
         }
@@ -65,23 +65,32 @@ struct Fuser<'a> {
 }
 
 impl Fuser<'_> {
-    /// The group that ends in `root`, if there is one that gains.
-    fn grow(&self, root: usize) -> Option<Group> {
-        let size = |op: usize| bytes(self.program, &self.program.ops[op].result);
-        let children = |op: usize| self.dataflow.children(&self.program.ops[op]);
-        let mut group = Group { ops: vec![root], blocks: Vec::new() };
+    /// The group around the result of `seed`, if there is one that gains.
+    fn grow(&self, seed: usize, is_taken: &[bool]) -> Option<Group> {
+        let ops = &self.program.ops;
+        let size = |writer: usize| bytes(self.program, &ops[writer].result);
+        let mut group = Group { ops: Vec::new(), blocks: Vec::new() };
         let mut best_gain = 0.0;
-        let mut frontier: Vec<_> = children(root).collect();
+        // The writers of the intermediates that enter or leave the group.
+        let mut frontier = vec![seed];
         while group.ops.len() < MAX_OPS {
             frontier.sort_by(|&a, &b| size(a).total_cmp(&size(b)));
-            let Some(op) = frontier.pop().filter(|&op| size(op) >= LARGE_BYTES) else { break };
-            let mut ops = group.ops.clone();
-            ops.insert(ops.partition_point(|&other| other < op), op);
-            if let Some((blocks, gain)) = self.plan(&ops)
+            let Some(writer) = frontier.pop().filter(|&op| size(op) > BLOCK_BYTES) else { break };
+            let Some(reader) = self.dataflow.reader(ops[writer].result.value) else { continue };
+            let new: Vec<_> =
+                [writer, reader].into_iter().filter(|op| !group.ops.contains(op)).collect();
+            if new.is_empty() || new.iter().any(|&op| is_taken[op]) {
+                continue;
+            }
+            let mut members = [&group.ops[..], &new].concat();
+            members.sort_unstable();
+            if let Some((blocks, gain)) = self.plan(&members)
                 && gain > best_gain
             {
-                (group, best_gain) = (Group { ops, blocks }, gain);
-                frontier.extend(children(op));
+                (group, best_gain) = (Group { ops: members, blocks }, gain);
+                frontier.extend(
+                    new.iter().flat_map(|&op| self.dataflow.children(&ops[op]).chain([op])),
+                );
             }
         }
         (best_gain > 0.0).then_some(group)
