@@ -88,7 +88,7 @@ impl<'a> Expander<'a> {
 
     fn fresh(&mut self) -> Label {
         self.fresh += 1;
-        self.extents.add(format!("_.{}", self.fresh - 1), None)
+        self.extents.add_unnamed("", self.fresh - 1)
     }
 
     fn row(&mut self, name: NameId) -> impl Iterator<Item = Label> + use<> {

@@ -3,13 +3,15 @@
 use einsumc_ir::tensor::{Label, LabelInfo};
 
 use crate::error::abbreviate;
-use crate::syntax::ast::Span;
+use crate::syntax::ast::{Name, Span};
 use crate::{Error, ErrorKind, Spec};
 
 pub(super) struct Extents<'a> {
     spec: &'a Spec,
     names: Vec<String>,
     known: Vec<Option<Extent>>,
+    /// What joins a row's name and a position into a name that the spec does not have.
+    joint: char,
 }
 
 #[derive(Clone, Copy)]
@@ -28,8 +30,14 @@ pub(super) enum Source {
 
 impl<'a> Extents<'a> {
     pub fn new(spec: &'a Spec) -> Extents<'a> {
-        let capacity = spec.ast().names.len();
-        Extents { spec, names: Vec::with_capacity(capacity), known: Vec::with_capacity(capacity) }
+        let names = &spec.ast().names;
+        let looks_joined = |name: &Name| match name {
+            Name::Text(text) => text.trim_end_matches(|c: char| c.is_ascii_digit()).ends_with('_'),
+            Name::Number(_) => false,
+        };
+        let joint = if names.iter().any(looks_joined) { '.' } else { '_' };
+        let (names, known) = (Vec::with_capacity(names.len()), Vec::with_capacity(names.len()));
+        Extents { spec, names, known, joint }
     }
 
     pub fn add(&mut self, name: String, given: Option<usize>) -> Label {
@@ -38,14 +46,18 @@ impl<'a> Extents<'a> {
         Label(self.names.len() as u32 - 1)
     }
 
-    /// Adds the `length` labels of an ellipsis or a row variable, and returns the first. No name
-    /// that a user writes has a dot, so theirs are unique.
-    pub fn add_row(&mut self, name: &str, length: usize) -> Label {
+    /// Adds the `length` labels of an ellipsis or a row variable, and returns the first.
+    pub fn add_row(&mut self, row: &str, length: usize) -> Label {
         let first = Label(self.names.len() as u32);
         for position in 0..length {
-            self.add(format!("{name}.{position}"), None);
+            self.add_unnamed(row, position);
         }
         first
+    }
+
+    /// Adds a label that the user did not name, as `row_0`.
+    pub fn add_unnamed(&mut self, row: &str, position: usize) -> Label {
+        self.add(format!("{row}{}{position}", self.joint), None)
     }
 
     pub fn count(&self) -> usize {
@@ -72,7 +84,8 @@ impl<'a> Extents<'a> {
     /// The error for a label with two sizes.
     pub fn clash(&self, label: Label, first: Extent, second: Extent) -> Error {
         let text = self.spec.as_str();
-        let subject = match self.names[label.index()].rsplit_once('.') {
+        let is_position = |(_, suffix): &(&str, &str)| suffix.parse::<usize>().is_ok();
+        let subject = match self.names[label.index()].rsplit_once(self.joint).filter(is_position) {
             Some((row, position)) if self.spec.ast().notation.is_affine() => {
                 format!("axis {position} of row variable '{}'", abbreviate(row))
             }

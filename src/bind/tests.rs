@@ -87,6 +87,7 @@ fn numpy_problems() {
         "aB @ 2x3",
         "-> @ ()",
         "[10,9],[9,2] @ 2x3 3x4",
+        "[batch_0,...] @ 2x3",
     ];
     snapshot("bind_numpy", &cases);
 }
@@ -129,6 +130,7 @@ fn binding_errors() {
         "ij...->i @ 2",
         "aabcb,abc @ 3x3x4x5x6 3x4x5",
         "ii @ 1x3",
+        "[in_dim],[in_dim] @ 2 3",
         "...,... @ 2x3 4",
         "ij,jk→ik @ 2x3 3x4",
         "ij,\u{a0}jk->ik @ 2x3 3x4",

@@ -37,11 +37,7 @@ pub fn run(args: &Args) -> Outcome<()> {
 
 fn spec_in_file(file: &Path) -> Outcome<Spec> {
     let text = text::read(file, text::MAX_SPEC_BYTES)?;
-    // An empty spec means one scalar, but an empty file is an accident.
-    match text.trim_ascii() {
-        "" => Err(Failure::in_file(file, "the file is empty")),
-        text => Spec::parse(text).map_err(|error| Failure::in_file(file, error)),
-    }
+    Spec::parse(text.trim_ascii()).map_err(|error| Failure::in_file(file, error))
 }
 
 struct Job<'a> {

@@ -159,7 +159,7 @@ fn header_bytes(reader: &mut impl Read) -> io::Result<Vec<u8>> {
 
     let text = String::from_utf8_lossy(&bytes[start..]);
     if text.matches(['{', '[', '(']).count() > 2 {
-        return Err(invalid("the header describes records or is damaged"));
+        return Err(invalid("its elements are not plain numbers, or its header is damaged"));
     }
     let shape = text.rsplit(['(', '[']).next().and_then(|rest| rest.split([')', ']']).next());
     let mut sizes = shape.unwrap_or("").split(',').map(str::trim).filter(|size| !size.is_empty());

@@ -6,11 +6,11 @@ use std::path::Path;
 
 use crate::failure::{Failure, Outcome};
 
-/// Room for the longest spec in UTF-16.
-pub const MAX_SPEC_BYTES: u64 = 33 << 20;
+/// The library's limit.
+pub const MAX_SPEC_BYTES: u64 = 16 << 20;
 
 /// Far more than the IR or the path of the largest spec. It keeps a device from being read forever.
-pub const MAX_FILE_BYTES: u64 = 1 << 30;
+pub const MAX_FILE_BYTES: u64 = 512 << 20;
 
 /// The text of a file, or of standard input for `-`, with Unix line ends and no byte-order mark.
 pub fn read(path: &Path, limit: u64) -> Outcome<String> {
@@ -18,8 +18,10 @@ pub fn read(path: &Path, limit: u64) -> Outcome<String> {
         let source: Box<dyn Read> =
             if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
         let mut bytes = Vec::new();
-        source.take(limit + 1).read_to_end(&mut bytes)?;
-        if bytes.len() as u64 > limit {
+        // Text within the limit may be twice as long in UTF-16, after a byte-order mark.
+        let most = 2 * limit + 2;
+        source.take(most + 1).read_to_end(&mut bytes)?;
+        if bytes.len() as u64 > most {
             return Err(io::Error::other(format!("longer than the limit of {} MiB", limit >> 20)));
         }
         decode(bytes).map_err(io::Error::other)
@@ -40,7 +42,12 @@ fn decode(bytes: Vec<u8>) -> Result<String, String> {
     };
     let text = text.filter(|text| !text.contains('\0'));
     let text = text.ok_or("not text in UTF-8 or UTF-16; save it as one of those")?;
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+    let text = text.trim_start_matches('\u{feff}');
+    // An empty spec would mean one scalar, but an empty file is an accident.
+    if text.trim_ascii().is_empty() {
+        return Err("the file is empty".to_owned());
+    }
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
