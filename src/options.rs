@@ -162,6 +162,11 @@ impl Options {
         self
     }
 
+    /// The same choices, watched by another monitor or by none.
+    pub(crate) fn watched_by(&self, monitor: Option<Monitor>) -> Options {
+        Options { monitor, ..self.clone() }
+    }
+
     pub(crate) fn choices(&self) -> &Arc<Choices> {
         static DEFAULTS: LazyLock<Arc<Choices>> = LazyLock::new(Arc::default);
         self.choices.as_ref().unwrap_or_else(|| &DEFAULTS)

@@ -5,12 +5,12 @@ use std::fmt;
 use super::Operand;
 use super::reduced::Reduced;
 use crate::routine::{Mode, check_shape};
-use crate::{AsView, Error, ErrorKind, Options, Result, Spec, Tensor};
+use crate::{AsView, Error, ErrorKind, Monitor, Options, Result, Spec, Tensor};
 
 /// An einsum with all operands but one held constant: a matrix that is never written out.
 ///
-/// What depends on constants alone is contracted once, when the operator is made. Any number of
-/// threads may apply it at once.
+/// What depends on constants alone is contracted once, when the operator is made. Cloning is cheap,
+/// and any number of threads may apply it at once.
 ///
 /// ```
 /// use einsumc::{LinearOperator, Operand, Options, Spec};
@@ -21,6 +21,7 @@ use crate::{AsView, Error, ErrorKind, Options, Result, Spec, Tensor};
 /// assert_eq!(difference.adjoint([3.0, 5.0])?.as_slice::<f64>()?, [-3.0, -2.0, 5.0]);
 /// # Ok::<(), einsumc::Error>(())
 /// ```
+#[derive(Clone)]
 pub struct LinearOperator(Reduced);
 
 impl LinearOperator {
@@ -47,6 +48,12 @@ impl LinearOperator {
     /// The conjugate transpose, applied to an array of the output's shape.
     pub fn adjoint(&self, output: impl AsView) -> Result<Tensor> {
         Ok(self.0.adjoint(&[], output.as_view())?.remove(0))
+    }
+
+    /// The same operator, with calls that report to `monitor` and are stopped by it.
+    #[must_use]
+    pub fn monitored(&self, monitor: Monitor) -> LinearOperator {
+        LinearOperator(self.0.monitored(monitor))
     }
 
     /// The shape that [`apply`](Self::apply) takes and [`adjoint`](Self::adjoint) gives.

@@ -8,7 +8,7 @@ use super::Operand;
 use super::reduced::Reduced;
 use crate::error::{abbreviate, listed};
 use crate::routine::{Mode, check_shape};
-use crate::{AsView, Error, ErrorKind, Options, Result, Spec, Tensor, View};
+use crate::{AsView, Error, ErrorKind, Monitor, Options, Result, Spec, Tensor, View};
 
 /// An einsum that takes its operands by name, some of them constant.
 ///
@@ -35,12 +35,10 @@ use crate::{AsView, Error, ErrorKind, Options, Result, Spec, Tensor, View};
 /// # Ok::<(), einsumc::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct MultilinearOperator(Arc<Named>);
-
-struct Named {
+pub struct MultilinearOperator {
     reduced: Reduced,
     /// Each variable's position among the variables.
-    positions: BTreeMap<String, usize>,
+    positions: Arc<BTreeMap<String, usize>>,
 }
 
 /// The derivative of a [`MultilinearOperator`] at one point: a linear operator from a tangent of
@@ -68,28 +66,34 @@ impl MultilinearOperator {
         let positions = variables.map(|(name, _)| name.as_ref().to_owned()).zip(0..).collect();
         let operands: Vec<_> = operands.iter().map(|(_, operand)| operand.clone()).collect();
         let reduced = Reduced::new(spec, &operands, options)?;
-        Ok(MultilinearOperator(Arc::new(Named { reduced, positions })))
+        Ok(MultilinearOperator { reduced, positions: Arc::new(positions) })
     }
 
     /// The einsum at `point`, which names every variable once, in any order.
     pub fn value(&self, point: &[(impl AsRef<str>, impl AsView)]) -> Result<Tensor> {
-        Ok(self.0.reduced.run(Mode::Value, &self.in_order(point)?, &[])?.remove(0))
+        Ok(self.reduced.run(Mode::Value, &self.in_order(point)?, &[])?.remove(0))
     }
 
     /// The derivative at `point`.
     pub fn jacobian(&self, point: &[(impl AsRef<str>, impl AsView)]) -> Result<Jacobian> {
-        let copies = self.in_order(point)?.into_iter().map(|view| self.0.reduced.copy(view));
+        let copies = self.in_order(point)?.into_iter().map(|view| self.reduced.copy(view));
         Ok(Jacobian { operator: self.clone(), point: copies.collect::<Result<_>>()? })
+    }
+
+    /// The same operator, with calls that report to `monitor` and are stopped by it.
+    #[must_use]
+    pub fn monitored(&self, monitor: Monitor) -> MultilinearOperator {
+        MultilinearOperator { reduced: self.reduced.monitored(monitor), ..self.clone() }
     }
 
     /// The shape of the value.
     pub fn output_shape(&self) -> &[usize] {
-        self.0.reduced.output_shape()
+        self.reduced.output_shape()
     }
 
     /// A view of the right shape for each variable.
     fn in_order<'a>(&self, named: &'a [(impl AsRef<str>, impl AsView)]) -> Result<Vec<View<'a>>> {
-        let Named { reduced, positions } = &*self.0;
+        let MultilinearOperator { reduced, positions } = self;
         let shapes: Vec<&[usize]> = reduced.variable_shapes().collect();
         let mut views = vec![None; positions.len()];
         for (name, array) in named {
@@ -116,17 +120,23 @@ impl Jacobian {
     /// How the value changes as each variable moves along its tangent. Nothing is conjugated.
     pub fn apply(&self, tangents: &[(impl AsRef<str>, impl AsView)]) -> Result<Tensor> {
         let tangents = self.operator.in_order(tangents)?;
-        Ok(self.operator.0.reduced.run(Mode::Forward, &self.point(), &tangents)?.remove(0))
+        Ok(self.operator.reduced.run(Mode::Forward, &self.point(), &tangents)?.remove(0))
     }
 
     /// The conjugate transpose, applied to an array of the value's shape: an array for each
     /// variable, by name.
     pub fn adjoint(&self, output: impl AsView) -> Result<BTreeMap<String, Tensor>> {
-        let Named { reduced, positions } = &*self.operator.0;
+        let MultilinearOperator { reduced, positions } = &self.operator;
         let mut names: Vec<&String> = positions.keys().collect();
         names.sort_by_key(|&name| positions[name]);
         let results = reduced.adjoint(&self.point(), output.as_view())?;
         Ok(names.into_iter().cloned().zip(results).collect())
+    }
+
+    /// The same derivative, with calls that report to `monitor` and are stopped by it.
+    #[must_use]
+    pub fn monitored(&self, monitor: Monitor) -> Jacobian {
+        Jacobian { operator: self.operator.monitored(monitor), point: Arc::clone(&self.point) }
     }
 
     fn point(&self) -> Vec<View<'_>> {
@@ -145,7 +155,7 @@ fn refuse(message: String) -> Error {
 impl fmt::Debug for MultilinearOperator {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("MultilinearOperator")
-            .field("variables", &self.0.positions.keys())
+            .field("variables", &self.positions.keys())
             .field("output_shape", &self.output_shape())
             .finish_non_exhaustive()
     }

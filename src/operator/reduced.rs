@@ -11,12 +11,18 @@ use crate::path::Tree;
 use crate::plan::settle;
 use crate::routine::{self, Job, Mode, Routine, Shelf, Source, check_shape};
 use crate::{
-    AsView, DType, Error, ErrorKind, Layout, Options, Result, Spec, Tensor, View, find_path,
-    result_type,
+    AsView, DType, Error, ErrorKind, Layout, Monitor, Options, Result, Spec, Tensor, View,
+    find_path, result_type,
 };
 
-/// An einsum of variables and of constants that it owns.
+/// An einsum of variables and of constants that it owns. Clones share those, and their routines.
+#[derive(Clone)]
 pub(super) struct Reduced {
+    shared: Arc<Shared>,
+    options: Options,
+}
+
+struct Shared {
     problem: Problem,
     tree: Tree,
     /// By operand of `problem`: None for a variable. Variables keep the order that they were given.
@@ -25,7 +31,6 @@ pub(super) struct Reduced {
     dtype: DType,
     /// Whether constants were contracted in a type that wraps, so that a wider one would differ.
     may_have_wrapped: bool,
-    options: Options,
     routines: Mutex<Shelf>,
 }
 
@@ -46,25 +51,32 @@ impl Reduced {
         let is_constant: Vec<bool> = operands.iter().map(|o| o.as_constant().is_some()).collect();
         let forest = regroup::regroup(&whole, path.tree(), &is_constant, options);
         let folded = Folder::new(whole, operands, dtype, options).fold(&forest)?;
-        Ok(Reduced {
+        let shared = Shared {
             problem: folded.problem,
             tree: folded.tree,
             constants: folded.constants,
             dtype,
             may_have_wrapped: folded.has_computed
                 && !matches!(kind_of(dtype), Kind::Float | Kind::Complex),
-            options: options.clone(),
             routines: Mutex::default(),
-        })
+        };
+        Ok(Reduced { shared: Arc::new(shared), options: options.watched_by(None) })
+    }
+
+    pub fn monitored(&self, monitor: Monitor) -> Reduced {
+        Reduced {
+            shared: Arc::clone(&self.shared),
+            options: self.options.watched_by(Some(monitor)),
+        }
     }
 
     pub fn variable_shapes(&self) -> impl Iterator<Item = &[usize]> {
-        let operands = self.problem.operands.iter().zip(&self.constants);
+        let operands = self.shared.problem.operands.iter().zip(&self.shared.constants);
         operands.filter(|(_, constant)| constant.is_none()).map(|(operand, _)| &operand.shape[..])
     }
 
     pub fn output_shape(&self) -> &[usize] {
-        &self.problem.result.shape
+        &self.shared.problem.result.shape
     }
 
     pub fn copy(&self, view: View<'_>) -> Result<Tensor> {
@@ -93,7 +105,7 @@ impl Reduced {
         let dtype = self.result_type(point.iter().chain(seeds))?;
         let (mut views, mut layouts) = (Vec::new(), Vec::new());
         let mut variables = point.iter().map(View::as_view);
-        for (constant, operand) in self.constants.iter().zip(&self.problem.operands) {
+        for (constant, operand) in self.shared.constants.iter().zip(&self.shared.problem.operands) {
             let view =
                 constant.as_ref().map(Tensor::as_view).or_else(|| variables.next()).map(read);
             layouts.push(match &view {
@@ -108,9 +120,10 @@ impl Reduced {
     }
 
     fn result_type<'a>(&self, inputs: impl Iterator<Item = &'a View<'a>>) -> Result<DType> {
-        let own = self.dtype;
+        let own = self.shared.dtype;
         let dtype = result_type(inputs.map(|input| input.layout().dtype()).chain([own]));
-        if dtype != own && (self.may_have_wrapped || self.options.choices().dtype.is_some()) {
+        if dtype != own && (self.shared.may_have_wrapped || self.options.choices().dtype.is_some())
+        {
             let message = format!("the operator computes in {own}, but this input needs {dtype}");
             let help = format!("make the operator with a dtype of {dtype}");
             return Err(Error::new(ErrorKind::Type, message).with_help(help));
@@ -123,14 +136,50 @@ impl Reduced {
         if let Some(routine) = self.shelf().find(&job) {
             return Ok(routine);
         }
-        let is_variable = &self.constants.iter().map(Option::is_none).collect::<Vec<_>>();
-        let source = Source { problem: &self.problem, tree: &self.tree, is_variable };
+        let is_variable = &self.shared.constants.iter().map(Option::is_none).collect::<Vec<_>>();
+        let source = Source { problem: &self.shared.problem, tree: &self.shared.tree, is_variable };
         let routine = Arc::new(routine::compile(&source, &job, &self.options)?);
         let _displaced = self.shelf().insert(job, Arc::clone(&routine));
         Ok(routine)
     }
 
     fn shelf(&self) -> MutexGuard<'_, Shelf> {
-        self.routines.lock().unwrap_or_else(PoisonError::into_inner)
+        self.shared.routines.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The shapes of the constants that are kept, when the last operand is the variable.
+    fn kept(spec: &str, shapes: &[&[usize]]) -> Vec<Vec<usize>> {
+        let zeros = |shape| View::strided(&[0.0], 0, shape, &vec![0; shape.len()]).unwrap();
+        let (variable, constants) = shapes.split_last().unwrap();
+        let constants = constants.iter().map(|shape| Operand::Constant(zeros(shape)));
+        let operands: Vec<_> = constants.chain([Operand::Variable(variable)]).collect();
+        let reduced =
+            Reduced::new(&Spec::parse(spec).unwrap(), &operands, &Options::new()).unwrap();
+        reduced.shared.constants.iter().flatten().map(|tensor| tensor.shape().to_vec()).collect()
+    }
+
+    #[test]
+    fn constants_are_joined_where_a_call_gets_cheaper() {
+        assert_eq!(kept("ij,jk,kl,l->i", &[&[9, 9], &[9, 9], &[9, 9], &[9]]).len(), 1);
+        assert_eq!(kept("ij,i->i", &[&[3, 9], &[3]]), [[3]]);
+    }
+
+    #[test]
+    fn factors_that_are_cheaper_than_their_product_stay_apart() {
+        assert_eq!(kept("ir,rj,j->i", &[&[20, 2], &[2, 20], &[20]]), [[20, 2], [2, 20]]);
+        assert_eq!(kept("ia,jb,ab->ij", &[&[9, 9], &[9, 9], &[9, 9]]), [[9, 9], [9, 9]]);
+        assert_eq!(kept("u; v; y<+u, x<+v => y, x", &[&[5], &[5], &[40, 40]]), [[5], [5]]);
+        assert_eq!(kept("ij,(jk,k)->i", &[&[9, 9], &[9, 9], &[9]]).len(), 2);
+    }
+
+    #[test]
+    fn a_constant_window_is_not_opened() {
+        assert_eq!(kept("o<+k; k => o", &[&[40], &[5]]), [[40]]);
+        assert_eq!(kept("o=+k, c; c; k => o", &[&[40, 8], &[8], &[5]]), [[40]]);
     }
 }
