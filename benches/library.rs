@@ -1,0 +1,129 @@
+//! What the race cannot see from Python: `cargo bench --bench library -- [compile|call|...]`.
+//!
+//! Each time is the best of repeated batches, in the manner of the race.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use einsumc::{
+    DType, Element, Layout, Options, Plan, Result, Semiring, Spec, Tensor, View, cache, einsum,
+};
+
+type Benchmark = fn() -> Result<()>;
+
+const BENCHMARKS: [(&str, Benchmark); 5] = [
+    ("compile", compile),
+    ("call", call),
+    ("threads", threads),
+    ("semirings", semirings),
+    ("churn", churn),
+];
+
+const PRODUCT: &str = "ij,jk->ik";
+
+fn main() -> Result<()> {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|it| !it.starts_with('-')).collect();
+    for (name, benchmark) in BENCHMARKS {
+        if wanted.is_empty() || wanted.iter().any(|it| it == name) {
+            benchmark()?;
+        }
+    }
+    Ok(())
+}
+
+/// From spec text to machine code.
+fn compile() -> Result<()> {
+    let cases: [(&str, DType, [&[usize]; 2]); 5] = [
+        (PRODUCT, DType::F64, [&[4, 4]; 2]),
+        (PRODUCT, DType::F64, [&[1000, 1000]; 2]),
+        (PRODUCT, DType::Complex128, [&[100, 100]; 2]),
+        ("bhqd,bhkd->bhqk", DType::F32, [&[8, 12, 128, 64]; 2]),
+        ("y=+u,x=+v,c; u,v,c,d => y,x,d", DType::F32, [&[56, 56, 64], &[3, 3, 64, 64]]),
+    ];
+    for (spec, dtype, [left, right]) in cases {
+        let layouts = [Layout::row_major(dtype, left)?, Layout::row_major(dtype, right)?];
+        let seconds = best_seconds(|| Plan::new(&Spec::parse(spec)?, &layouts, &Options::new()))?;
+        println!("compile {spec} of {dtype}{left:?}: {:.2} ms", seconds * 1e3);
+    }
+    Ok(())
+}
+
+/// A 4x4 product, which is nearly all overhead.
+fn call() -> Result<()> {
+    let (matrix, mut out) = (square(1.0, 4)?, square(0.0, 4)?);
+    let operands = || [black_box(&matrix); 2];
+    let report = |what: &str, seconds: f64| println!("4x4 {what}: {:.0} ns", seconds * 1e9);
+    report("einsum", best_seconds(|| einsum(black_box(PRODUCT), operands()))?);
+    #[cfg(feature = "ndarray")]
+    {
+        let array = ndarray::Array2::<f64>::ones((4, 4));
+        let product = || einsum(black_box(PRODUCT), [black_box(&array); 2]);
+        let seconds = best_seconds(|| product()?.into_ndarray::<f64, ndarray::Ix2>())?;
+        report("einsum, from and to ndarray", seconds);
+    }
+    let plan = Plan::cached(PRODUCT, operands(), &Options::new())?;
+    report("Plan::run_into", best_seconds(|| plan.run_into(operands(), &mut out))?);
+    Ok(())
+}
+
+fn threads() -> Result<()> {
+    let one = gigaflops(1f64, 2048, &Options::new().threads(1))?;
+    let two = gigaflops(1f64, 2048, &Options::new().threads(2))?;
+    println!("2048^3 f64: {one:.1} GFLOP/s on one thread, {two:.1} on two, x{:.2}", two / one);
+    Ok(())
+}
+
+fn semirings() -> Result<()> {
+    let options = Options::new().threads(1);
+    let sums = gigaflops(1f32, 512, &options)?;
+    let minima = gigaflops(1f32, 512, &options.semiring(Semiring::MinPlus))?;
+    println!(
+        "512^3 f32: {sums:.1} GFLOP/s sum-product, {minima:.1} min-plus, x{:.2}",
+        minima / sums
+    );
+    Ok(())
+}
+
+/// Memory and mappings stay flat over 100,000 distinct plans.
+fn churn() -> Result<()> {
+    let cells = vec![1f32; 100_000];
+    for length in 1..=cells.len() {
+        einsum("i->", [View::row_major(&cells[..length], &[length])?])?;
+        if length % 20_000 == 0 {
+            let read = |file| std::fs::read_to_string(file).unwrap_or_default();
+            let (status, maps) = (read("/proc/self/status"), read("/proc/self/maps"));
+            let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
+            let (resident, mappings) = (resident.unwrap_or("?").trim(), maps.lines().count());
+            let cached = cache::stats().plans;
+            println!("{length} plans: {cached} cached, {resident} resident, {mappings} mappings");
+        }
+    }
+    Ok(())
+}
+
+fn gigaflops<T: Element>(element: T, size: usize, options: &Options) -> Result<f64> {
+    let operands = [square(element, size)?, square(element, size)?];
+    let plan = Plan::cached(PRODUCT, &operands, options)?;
+    Ok(plan.flops() / best_seconds(|| plan.run(&operands))? * 1e-9)
+}
+
+fn square<T: Element>(element: T, size: usize) -> Result<Tensor> {
+    Tensor::from_vec(vec![element; size * size], &[size, size])
+}
+
+fn best_seconds<T>(mut action: impl FnMut() -> Result<T>) -> Result<f64> {
+    let (began, mut calls, mut batches, mut best) = (Instant::now(), 1, 0, f64::INFINITY);
+    while batches < 5 || began.elapsed() < Duration::from_millis(300) {
+        let start = Instant::now();
+        for _ in 0..calls {
+            black_box(action()?);
+        }
+        let elapsed = start.elapsed();
+        best = best.min(elapsed.as_secs_f64() / f64::from(calls));
+        batches += 1;
+        if elapsed < Duration::from_millis(1) {
+            calls *= 2;
+        }
+    }
+    Ok(best)
+}

@@ -1,0 +1,32 @@
+"""Types that the signatures share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ._native import Path
+
+Array: TypeAlias = NDArray[Any]
+Casting: TypeAlias = Literal["no", "equiv", "safe", "same_kind", "unsafe"]
+Description: TypeAlias = tuple[np.dtype[Any], tuple[int, ...], tuple[int, ...]]
+Optimize: TypeAlias = bool | str | Path | Sequence[str | Sequence[int] | float]
+
+
+class Keywords(TypedDict, total=False):
+    """The options of `einsum` and `compile`."""
+
+    dtype: DTypeLike | None
+    order: Literal["C", "F", "A", "K", "c", "f", "a", "k"] | None
+    casting: Casting
+    optimize: Optimize | None
+    memory_limit: int | None
+    semiring: Literal["sum-product", "max-plus", "min-plus", "sum-plus"]
+    params: Mapping[str, int] | None
+    sizes: Mapping[str, int] | None
+    rows: Mapping[str, int] | None
+    threads: int | None
+    executor: Any
+    preferred_element_type: DTypeLike | None
+    precision: Literal["default", "high", "highest"] | None

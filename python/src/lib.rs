@@ -1,0 +1,55 @@
+//! The native half of the Python package: ordinary calls from start to end, and the engine for
+//! the Python half, which turns every other call into an ordinary one.
+
+mod arrays;
+mod call;
+mod errors;
+mod interrupt;
+mod options;
+mod path;
+mod plan;
+
+use pyo3::prelude::*;
+
+#[pymodule(gil_used = true)]
+mod _native {
+    use pyo3::prelude::*;
+    use pyo3::types::PyDict;
+
+    #[pymodule_export]
+    use super::call::{contract, einsum, promote, result_shape};
+    #[pymodule_export]
+    use super::options::Options;
+    #[pymodule_export]
+    use super::path::{Path, find_path};
+    #[pymodule_export]
+    use super::plan::Plan;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// The plan cache's `plans`, `bytes`, `hits`, `misses` and `evictions`.
+    #[pyfunction]
+    fn cache_stats(py: Python<'_>) -> PyResult<Bound<'_, PyDict>> {
+        let stats = einsumc::cache::stats();
+        let fields = PyDict::new(py);
+        fields.set_item("plans", stats.plans)?;
+        fields.set_item("bytes", stats.bytes)?;
+        fields.set_item("hits", stats.hits)?;
+        fields.set_item("misses", stats.misses)?;
+        fields.set_item("evictions", stats.evictions)?;
+        Ok(fields)
+    }
+
+    /// Drops every cached plan, and the working memory that is kept between calls.
+    #[pyfunction]
+    fn clear_cache() {
+        einsumc::cache::clear();
+    }
+
+    /// Bounds the cache's count of plans and their total size in bytes.
+    #[pyfunction]
+    fn set_cache_limits(plans: usize, bytes: usize) {
+        einsumc::cache::set_limits(plans, bytes);
+    }
+}
