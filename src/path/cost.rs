@@ -1,5 +1,7 @@
 //! The cost model: what a tree costs, and what each objective makes of that.
 
+use std::cmp::Ordering;
+
 use super::forest::Forest;
 use super::network::times;
 use super::tree::{Step, depth_first};
@@ -16,6 +18,7 @@ const UNCACHED_ELEMENT_NANOS: f64 = 0.67;
 const CACHED_ELEMENTS: f64 = 131_072.0;
 /// Starting a step. It tells only when there are many slices.
 const STEP_NANOS: f64 = 20.0;
+pub(super) const STEP_MULTIPLY_ADDS: f64 = STEP_NANOS / MULTIPLY_ADD_NANOS;
 
 /// What a path costs. Counts are `f64`, and saturate at 1e280.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,8 +47,13 @@ impl Costs {
         Profile::new(&network.slice(&tree.sliced), &tree.steps).costs().repeated(slices)
     }
 
+    /// The part of the running time that a better path could save.
+    pub(super) fn avoidable_nanos(&self, operands: usize) -> f64 {
+        self.seconds * 1e9 - STEP_NANOS * (operands - 1) as f64
+    }
+
     /// The costs of as many slices that each cost `self`.
-    pub(super) fn repeated(self, slices: f64) -> Costs {
+    fn repeated(self, slices: f64) -> Costs {
         Costs {
             multiply_adds: times(self.multiply_adds, slices),
             naive_multiply_adds: times(self.naive_multiply_adds, slices),
@@ -59,6 +67,31 @@ impl Costs {
 /// Orders trees by an objective: lower is better.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(super) struct Score(f64, f64);
+
+impl Score {
+    pub fn total_cmp(&self, other: &Score) -> Ordering {
+        self.0.total_cmp(&other.0).then(self.1.total_cmp(&other.1))
+    }
+}
+
+/// An unsliced tree with its costs.
+#[derive(Clone)]
+pub(super) struct Rated {
+    pub steps: Vec<Step>,
+    pub costs: Costs,
+    pub score: Score,
+}
+
+impl Rated {
+    pub fn new(network: &Network, steps: Vec<Step>, objective: Objective) -> Rated {
+        let costs = Profile::new(network, &steps).costs();
+        Rated { steps, costs, score: objective.score(&costs) }
+    }
+
+    pub fn or_better(self, other: Rated) -> Rated {
+        if other.score < self.score { other } else { self }
+    }
+}
 
 impl Objective {
     pub(super) fn score(self, costs: &Costs) -> Score {
@@ -142,6 +175,12 @@ impl<'a> Profile<'a> {
             slices: 1.0,
             seconds: (nanos + multiply_adds * MULTIPLY_ADD_NANOS) * 1e-9,
         }
+    }
+
+    /// The sum that searches minimise: see [`Objective::charge`].
+    pub fn charged(&self, objective: Objective) -> f64 {
+        let results = self.sizes.iter().zip(&self.held[self.network.inputs.len()..]);
+        results.map(|(step, &held)| step.multiply_adds + objective.charge(held)).sum()
     }
 
     /// The elements that intermediates hold during each step.

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::budget::Work;
 use super::forest::Forest;
 use super::tree::Step;
 use super::{Candidate, Network};
@@ -41,7 +42,23 @@ pub(super) fn memory_added(candidate: &Candidate) -> f64 {
     candidate.result - candidate.left - candidate.right
 }
 
+/// About what one search takes.
+pub(super) fn work(network: &Network) -> Work {
+    2000.0 * network.inputs.len() as f64
+}
+
 pub(super) fn greedy(network: &Network, policy: impl Policy) -> Vec<Step> {
+    let (mut forest, left) = greedy_while_finite(network, policy);
+    join_smallest_first(&mut forest, &left);
+    forest.into_steps()
+}
+
+/// Takes steps between neighbours until none of finite cost is left. Also returns the tensors that
+/// remain.
+pub(super) fn greedy_while_finite(
+    network: &Network,
+    policy: impl Policy,
+) -> (Forest<'_>, Vec<usize>) {
     let operands = network.inputs.len();
     let mut holder_counts = vec![0; network.sizes.len()];
     network.inputs.iter().flatten().for_each(|&label| holder_counts[label as usize] += 1);
@@ -62,9 +79,8 @@ pub(super) fn greedy(network: &Network, policy: impl Policy) -> Vec<Step> {
         let result = search.forest.join(a, b);
         search.admit(result);
     }
-    let left: Vec<usize> = (0..search.is_live.len()).filter(|&t| search.is_live[t]).collect();
-    join_smallest_first(&mut search.forest, &left);
-    search.forest.into_steps()
+    let left = (0..search.is_live.len()).filter(|&tensor| search.is_live[tensor]).collect();
+    (search.forest, left)
 }
 
 /// Contracts tensors without regard to their labels, and returns the id of the result.
@@ -119,7 +135,9 @@ impl<P: Policy> Greedy<'_, P> {
                 found += 1;
                 if std::mem::replace(&mut self.last_partner[other], tensor) != tensor {
                     let cost = self.policy.cost(&self.forest.candidate(other, tensor));
-                    self.queue.push(Reverse((Rank::new(cost), [other as u32, tensor as u32])));
+                    if cost < f64::INFINITY {
+                        self.queue.push(Reverse((Rank::new(cost), [other as u32, tensor as u32])));
+                    }
                 }
             }
             holders.push(tensor);
@@ -144,13 +162,12 @@ impl<P: Policy> Greedy<'_, P> {
     }
 }
 
-/// A number as an integer of the same order, for heaps. NaN ranks last.
+/// A number as an integer of the same order, for heaps.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank(i64);
 
 impl Rank {
     pub fn new(value: f64) -> Rank {
-        let value = if value.is_nan() { f64::INFINITY } else { value };
         Rank(Rank::flip_negatives(value.to_bits() as i64))
     }
 

@@ -1,5 +1,8 @@
 //! Joins the parentheses of a spec and the steps of a given path into one nesting.
 
+use rustc_hash::FxHashSet;
+
+use super::tree::Step;
 use crate::error::{Error, ErrorKind, Result};
 
 /// Nests the groups of all `families`, each written as in `Problem::groups`.
@@ -38,6 +41,25 @@ pub(super) fn nest(operands: usize, families: [&[Vec<usize>]; 2]) -> Result<Vec<
         }
     }
     Ok(groups)
+}
+
+/// The subtrees that a nesting demands, each known by its first operand and its number of operands.
+pub(super) struct Pins(FxHashSet<(usize, usize)>);
+
+impl Pins {
+    /// `groups` are as [`nest`] returns them.
+    pub fn new(operands: usize, groups: &[Vec<usize>]) -> Pins {
+        Pins(describe(operands, groups).iter().map(|g| (g.samples[0], g.operands)).collect())
+    }
+
+    /// Which steps of a tree that obeys the nesting complete one of its groups.
+    pub fn among(&self, steps: &[Step]) -> Vec<bool> {
+        let mut subtrees: Vec<(usize, usize)> = (0..=steps.len()).map(|first| (first, 1)).collect();
+        for &[a, b] in steps {
+            subtrees.push((subtrees[a].0.min(subtrees[b].0), subtrees[a].1 + subtrees[b].1));
+        }
+        subtrees[steps.len() + 1..].iter().map(|subtree| self.0.contains(subtree)).collect()
+    }
 }
 
 /// A set of operands that must be contracted before any of them meets another.

@@ -1,5 +1,12 @@
 //! Contraction order and slicing, over labels and sizes alone.
+//!
+//! `search` splits a network at its parentheses, lets a `strategy` order each part, and has `slice`
+//! fit the tree to a memory limit. All searches build on one `forest` and are judged by one `cost`
+//! model.
 
+mod anneal;
+mod bounded;
+mod budget;
 mod cost;
 mod forest;
 mod greedy;
@@ -8,12 +15,19 @@ mod json;
 mod linear;
 mod network;
 mod options;
+mod random_greedy;
 mod report;
 mod search;
+mod simplify;
+mod slice;
+mod strategy;
 mod subsets;
 mod tree;
 mod value;
 mod windows;
+
+#[cfg(test)]
+mod tests;
 
 pub use cost::Costs;
 pub(crate) use network::Network;

@@ -22,15 +22,19 @@ impl fmt::Display for Table<'_> {
             true => costs.naive_multiply_adds / costs.multiply_adds,
             false => 1.0,
         };
-        writeln!(f, "naive flops:  {}", Count(2.0 * costs.naive_multiply_adds))?;
+        writeln!(f, "naive flops:           {}", Count(2.0 * costs.naive_multiply_adds))?;
         let proof = if found.is_optimal { " (optimal order)" } else { "" };
-        writeln!(f, "path flops:   {}{proof}", Count(2.0 * costs.multiply_adds))?;
-        writeln!(f, "saving:       {}x", Count((saving * 100.0).round() / 100.0))?;
-        writeln!(f, "largest intermediate: {} elements", Count(costs.largest))?;
+        writeln!(f, "path flops:            {}{proof}", Count(2.0 * costs.multiply_adds))?;
+        writeln!(f, "saving:                {}x", Count((saving * 100.0).round() / 100.0))?;
+        writeln!(f, "largest intermediate:  {} elements", Count(costs.largest))?;
         writeln!(f, "peak of intermediates: {} elements", Count(costs.peak))?;
         if !tree.sliced.is_empty() {
             let sliced = spell(names, tree.sliced.iter().copied(), " ");
-            writeln!(f, "slices:       {} over {sliced}; each runs:", Count(costs.slices))?;
+            writeln!(
+                f,
+                "slices:                {} over {sliced}; each runs:",
+                Count(costs.slices)
+            )?;
         }
         if tree.steps.is_empty() {
             return Ok(());

@@ -1,10 +1,11 @@
 //! The exact order of a few tensors, by dynamic programming over all their subsets.
 
+use super::budget::Work;
 use super::network::{MOST, times};
 use super::tree::{Step, depth_first};
 use super::{Network, Objective};
 
-/// The cheapest tree, outer products included. Takes about `3^n / 2` units of work.
+/// The cheapest tree, outer products included.
 pub(super) fn cheapest(network: &Network, objective: Objective) -> Vec<Step> {
     let operands = network.inputs.len();
     let mut holders = vec![0; network.sizes.len()];
@@ -60,6 +61,11 @@ struct Best {
 }
 
 impl Subsets {
+    /// What solving for this many tensors takes.
+    pub fn work(tensors: usize) -> Work {
+        0.8 * 3f64.powi(tensors as i32) + 15.0 * 2f64.powi(tensors as i32) + 500.0
+    }
+
     pub fn reset(&mut self, tensors: usize) {
         for products in [&mut self.summed, &mut self.private] {
             products.clear();

@@ -1,0 +1,207 @@
+//! What each choice of [`Optimize`] does with a network that has no parentheses.
+
+use super::anneal::{self, Effort, Rules, Run, Tournament};
+use super::bounded::{self, Bounded, Outcome, Steps};
+use super::budget::{Budget, Work, random};
+use super::cost::{Profile, Rated};
+use super::greedy::{greedy, memory_added};
+use super::random_greedy::random_greedy;
+use super::simplify::Simplified;
+use super::subsets::{self, Subsets};
+use super::tree::Step;
+use super::{Candidate, Costs, Network, Objective, Optimize, SearchOptions};
+
+/// Up to this many tensors, the exact search takes under 0.1 ms.
+const ALWAYS_EXACT: usize = 10;
+/// The tables of the exact search take 9 MiB and under a second to fill for this many.
+const MOST_EXACT: usize = 18;
+/// `auto` searches for this share of the time that its best path so far would run.
+const AUTO_SHARE: f64 = 0.2;
+/// But a plan may run many times, and each of its steps takes about 0.1 ms to compile. So `auto`
+/// may always take half of that, as long as it is within this many runs.
+const AUTO_RUNS: f64 = 20.0;
+const AUTO_STEP_WORK: Work = 5e4;
+/// The most that `auto` spends, and what `optimal` and `anneal` spend without a time limit.
+pub(super) const MOST_WORK: Work = 3e9;
+/// Without a time limit, `anneal` takes this many sweeps for each of its starts.
+const START_SWEEPS: f64 = 1000.0;
+const DEFAULT_STARTS: f64 = 32.0;
+
+/// A way to order tensors.
+#[derive(Clone, Copy)]
+pub(super) struct Strategy<'a> {
+    pub optimize: &'a Optimize,
+    pub objective: Objective,
+    pub options: &'a SearchOptions,
+    /// A bound on the work, where that is counted.
+    pub most_work: Work,
+}
+
+/// Steps, and whether they are proven best.
+pub(super) struct Order {
+    pub steps: Vec<Step>,
+    pub is_optimal: bool,
+}
+
+impl Strategy<'_> {
+    /// `network` has no label of size 0 or 1, and none that one operand sums alone.
+    pub fn order(self, network: &Network, budget: Budget) -> Order {
+        if self.is_exact_for(network, budget) {
+            return self.exact(network);
+        }
+        let simplified = Simplified::new(network);
+        let order = self.order_simplified(&simplified.rest, budget);
+        let is_optimal = order.is_optimal && simplified.rest.inputs.len() == network.inputs.len();
+        Order { steps: simplified.complete(&order.steps), is_optimal }
+    }
+
+    /// Whether this strategy goes beyond greedy choices.
+    pub fn is_thorough(self) -> bool {
+        !matches!(self.optimize, Optimize::Greedy | Optimize::RandomGreedy | Optimize::LeftToRight)
+    }
+
+    /// What is worth spending on the slices of a network whose best sliced path has these costs.
+    pub fn slicing_allowance(self, network: &Network, costs: &Costs, budget: Budget) -> Work {
+        match (self.optimize, budget.seconds()) {
+            (Optimize::Anneal, Some(seconds)) => seconds * 1e9 * budget.threads() as f64,
+            _ => self.allowance(network, costs),
+        }
+    }
+
+    /// What is worth spending on a network whose best known path has these costs.
+    fn allowance(self, network: &Network, costs: &Costs) -> Work {
+        let tensors = network.inputs.len() as f64;
+        let worth = match self.optimize {
+            Optimize::Anneal | Optimize::Optimal => f64::INFINITY,
+            _ => {
+                let run = costs.avoidable_nanos(network.inputs.len());
+                (run * AUTO_SHARE).max((run * AUTO_RUNS).min(tensors * AUTO_STEP_WORK))
+            }
+        };
+        // Annealing has converged well before this, and is of no use below its least work.
+        let enough = anneal::sweep_work(network, 4.0 * tensors * tensors);
+        worth.min(enough.min(self.most_work).max(anneal::least_work(network)))
+    }
+
+    fn order_simplified(self, network: &Network, budget: Budget) -> Order {
+        if self.is_exact_for(network, budget) {
+            return self.exact(network);
+        }
+        let steps = match &self.options.cost_function {
+            Some(cost) => greedy(network, |step: &Candidate| cost.0(step)),
+            None => greedy(network, memory_added),
+        };
+        if *self.optimize == Optimize::Greedy || network.inputs.len() < 3 {
+            return Order { steps, is_optimal: false };
+        }
+        let first = Rated::new(network, steps, self.objective);
+        let best = match self.optimize {
+            Optimize::RandomGreedy => {
+                random_greedy(network, first, self.objective, self.options, budget)
+            }
+            Optimize::Anneal => self.anneal(network, first, budget),
+            Optimize::Optimal => return self.optimal(network, first, budget),
+            _ => return self.auto(network, first, budget),
+        };
+        Order { steps: best.steps, is_optimal: false }
+    }
+
+    fn is_exact_for(self, network: &Network, budget: Budget) -> bool {
+        let tensors = network.inputs.len();
+        let work = match self.optimize {
+            Optimize::Optimal => budget.seconds().map_or(self.most_work, |s| s * 1e9),
+            Optimize::Anneal => Subsets::work(ALWAYS_EXACT + 3),
+            _ => 0.0,
+        };
+        let is_affordable = tensors <= MOST_EXACT && Subsets::work(tensors) <= work;
+        self.is_thorough() && (tensors <= ALWAYS_EXACT || is_affordable)
+    }
+
+    fn exact(self, network: &Network) -> Order {
+        let steps = subsets::cheapest(network, self.objective);
+        if subsets::is_exact(network) {
+            return Order { steps, is_optimal: true };
+        }
+        let rate = |steps| Rated::new(network, steps, self.objective);
+        let best = rate(steps).or_better(rate(greedy(network, memory_added)));
+        Order { steps: best.steps, is_optimal: false }
+    }
+
+    /// Holds ever larger tournaments while the best path so far is costly enough to justify them.
+    fn auto(self, network: &Network, mut best: Rated, budget: Budget) -> Order {
+        let tensors = network.inputs.len();
+        let (mut spent, mut next) = (0.0, anneal::least_work(network));
+        for round in 0.. {
+            let allowance = self.allowance(network, &best.costs);
+            let left = allowance - spent;
+            if budget.is_spent() || left <= 0.0 {
+                break;
+            }
+            if tensors <= MOST_EXACT && Subsets::work(tensors) <= left.min(8.0 * next) {
+                return self.exact(network);
+            }
+            let seed = self.options.seed.wrapping_add(round << 8);
+            if left < anneal::least_work(network) {
+                if left >= anneal::sweep_work(network, 30.0) {
+                    let (run, rules) = (
+                        Run { hottest: anneal::START_HEAT, work: left },
+                        Rules::free(self.objective),
+                    );
+                    best = run.improve(network, best, &rules, &mut random(seed, 0), budget);
+                }
+                break;
+            }
+            // A tournament that would leave too little for a larger one takes it all.
+            let work = if round > 0 && left < 3.0 * next { left } else { next };
+            let part = budget.progress_part(spent / allowance, (spent + work) / allowance);
+            let (objective, effort) = (self.objective, Effort::Counted(work));
+            best = Tournament { objective, effort, starts: None, seed }.run(network, best, part);
+            (spent, next) = (spent + work, next * 6.0);
+        }
+        Order { steps: best.steps, is_optimal: false }
+    }
+
+    fn anneal(self, network: &Network, first: Rated, budget: Budget) -> Rated {
+        let starts = self.options.repeats;
+        let effort = match (budget.seconds(), starts) {
+            (Some(seconds), None) => Effort::Timed(seconds),
+            (_, Some(starts)) => {
+                Effort::Counted(anneal::sweep_work(network, START_SWEEPS * starts as f64))
+            }
+            (None, None) => {
+                let work =
+                    anneal::sweep_work(network, DEFAULT_STARTS * START_SWEEPS).min(self.most_work);
+                Effort::Counted(work.max(anneal::least_work(network)))
+            }
+        };
+        let (objective, seed) = (self.objective, self.options.seed);
+        Tournament { objective, effort, starts, seed }.run(network, first, budget)
+    }
+
+    /// Anneals for a tight bound, then looks for anything below it.
+    fn optimal(self, network: &Network, first: Rated, budget: Budget) -> Order {
+        let (objective, seed) = (self.objective, self.options.seed);
+        let work = budget.seconds().map_or(self.most_work, |seconds| seconds * 1e9) / 3.0;
+        let is_searchable = network.inputs.len() <= bounded::MOST_OPERANDS
+            && objective != Objective::Size
+            && subsets::is_exact(network);
+        if !is_searchable {
+            return Order { steps: self.anneal(network, first, budget).steps, is_optimal: false };
+        }
+        let effort = Effort::Counted(self.allowance(network, &first.costs).min(work / 4.0));
+        let tournament = Tournament { objective, effort, starts: None, seed };
+        let mut best = tournament.run(network, first, budget.part(0.0, 0.3));
+        for (steps, from) in [(Steps::BetweenNeighbours, 0.3), (Steps::All, 0.65)] {
+            let bound = Profile::new(network, &best.steps).charged(objective) * (1.0 + 1e-9);
+            let search = Bounded { network, objective, steps, bound, work };
+            match search.search(budget.part(from, from + 0.35)) {
+                Outcome::Cheapest(steps) => {
+                    best = best.or_better(Rated::new(network, steps, objective))
+                }
+                Outcome::Nothing => {}
+                Outcome::Unfinished => return Order { steps: best.steps, is_optimal: false },
+            }
+        }
+        Order { steps: best.steps, is_optimal: true }
+    }
+}
