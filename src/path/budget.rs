@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use rand::SeedableRng;
 
-use super::{ProgressHook, Request};
+use super::search::{ProgressHook, Request};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Searches count their work in units of about a nanosecond of one core, so that the same count

@@ -32,9 +32,7 @@ mod tests;
 pub use cost::Costs;
 pub(crate) use network::Network;
 pub use options::{Candidate, Objective, Optimize, SearchOptions};
-#[allow(unused_imports)]
-pub(crate) use search::{Found, MemoryLimit, ProgressHook, Request, search};
+pub(crate) use search::{Found, MemoryLimit, Request, search};
 pub(crate) use tree::Tree;
 pub use value::Path;
-#[allow(unused_imports)]
 pub(crate) use windows::{Window, search_with_windows};

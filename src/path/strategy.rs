@@ -5,6 +5,7 @@ use super::bounded::{self, Bounded, Outcome, Steps};
 use super::budget::{Budget, Work, random};
 use super::cost::{Profile, Rated};
 use super::greedy::{greedy, memory_added};
+use super::network::MOST;
 use super::random_greedy::random_greedy;
 use super::simplify::Simplified;
 use super::subsets::{self, Subsets};
@@ -21,6 +22,8 @@ const AUTO_SHARE: f64 = 0.2;
 /// may always take half of that, as long as it is within this many runs.
 const AUTO_RUNS: f64 = 20.0;
 const AUTO_STEP_WORK: Work = 5e4;
+/// Very long plans repeat their steps, which are compiled once, so that share stops growing here.
+const AUTO_UNNOTICED_WORK: Work = 3e7;
 /// The most that `auto` spends, and what `optimal` and `anneal` spend without a time limit.
 pub(super) const MOST_WORK: Work = 3e9;
 /// Without a time limit, `anneal` takes this many sweeps for each of its starts.
@@ -73,9 +76,12 @@ impl Strategy<'_> {
         let tensors = network.inputs.len() as f64;
         let worth = match self.optimize {
             Optimize::Anneal | Optimize::Optimal => f64::INFINITY,
+            // No search brings a saturated cost down to one that a machine could pay.
+            _ if costs.multiply_adds >= MOST => 0.0,
             _ => {
                 let run = costs.avoidable_nanos(network.inputs.len());
-                (run * AUTO_SHARE).max((run * AUTO_RUNS).min(tensors * AUTO_STEP_WORK))
+                let unnoticed = (tensors * AUTO_STEP_WORK).min(AUTO_UNNOTICED_WORK);
+                (run * AUTO_SHARE).max((run * AUTO_RUNS).min(unnoticed))
             }
         };
         // Annealing has converged well before this, and is of no use below its least work.

@@ -133,7 +133,9 @@ fn annealing_finds_the_optimum_that_greedy_misses() {
 
 #[test]
 fn threads_do_not_change_the_path() {
-    let (network, options) = (lattice(6, 6, 5), SearchOptions::new().repeats(6).temperature(0.05));
+    let mut network = lattice(6, 6, 1);
+    network.sizes.iter_mut().enumerate().for_each(|(label, size)| *size = 2 + label * label % 7);
+    let options = SearchOptions::new().repeats(6).temperature(0.05);
     for optimize in [Optimize::Auto, Optimize::RandomGreedy, Optimize::Anneal] {
         let [one, three] = [1, 3].map(|threads| {
             search(&network, &[], &Request { threads, ..Request::new(&optimize, &options) })
