@@ -39,7 +39,7 @@ pub(crate) struct Machine {
     schedule: Schedule,
     /// By nest. They point into `code`.
     entries: Vec<Entry>,
-    code: Code,
+    code: Box<Code>,
     scratch_bytes: usize,
     working_bytes: usize,
     cycles: u64,
@@ -69,7 +69,7 @@ impl Machine {
             working_bytes: working_bytes(&schedule),
             cycles: schedule.cycles(),
             schedule,
-            code,
+            code: Box::new(code),
         }
     }
 

@@ -91,6 +91,7 @@ fn steps_of_each_kind() {
         ("long dot product", steps(&dot_product(10_000_000), 2)),
         ("fused chain", steps(&fused_chain, 2)),
         ("slices", steps(&sliced_chain(16, 65536), 2)),
+        ("a few slices, with their nests", fixed_schedule(&sliced_chain(4, 3), 1).to_string()),
     ];
     let text = sections.map(|(title, steps)| format!("# {title}\n{steps}")).join("\n");
     let snapshots = concat!(env!("CARGO_MANIFEST_DIR"), "/snapshots");

@@ -27,7 +27,6 @@ pub struct Schedule {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[expect(clippy::large_enum_variant, reason = "most steps are runs, and a box would slow them")]
 pub enum Step {
     Run(Run),
     Repeat(Repeat),
