@@ -131,7 +131,7 @@ impl Job<'_> {
             ids.push(forest.graft(&members, &order.steps));
         }
         let mut steps = forest.into_steps();
-        if !is_given && steps.len() > 2 {
+        if !is_given {
             steps = Profile::new(self.network, &steps).frugal_order();
         }
         let tree = Tree { steps, sliced: self.sliced.clone() };

@@ -14,6 +14,9 @@ use super::{Costs, Network, Objective, Tree};
 const MOST_SLICES: f64 = (1u64 << 48) as f64;
 /// A label that is in a smaller share of the excess than this is not worth its slices.
 const LEAST_COVER: f64 = 1e-3;
+/// Keeps a refusal prompt on a long network, whose many peaks no few labels lower: labels in a row
+/// that hardly help are given up once their number times that of the operands reaches this.
+const PATIENCE: usize = 100_000;
 /// How many variations on the best tree are tried at a time.
 const VARIATIONS: usize = 4;
 /// The work is split among about this many trials.
@@ -57,10 +60,15 @@ impl Slicer<'_> {
     /// Slices in an order that does not depend on the limit, so that there is one least limit that
     /// works. If the limit is below that, returns it.
     pub fn slice_regardless(self, mut current: Sliced) -> Result<Sliced, f64> {
-        let mut least = current.costs.peak;
+        let (mut least, mut wasted) = (current.costs.peak, 0);
         while !self.fits(&current) {
+            if wasted >= PATIENCE {
+                return Err(least);
+            }
             let label = Slicer { limit: 0.0, ..self }.choose(&current, || 1.0).ok_or(least)?;
             current = self.with_label(current, label);
+            let has_helped = current.costs.peak < 0.9 * least;
+            wasted = if has_helped { 0 } else { wasted + self.network.inputs.len() };
             least = least.min(current.costs.peak);
         }
         Ok(current)
