@@ -9,7 +9,7 @@ use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{FuncId, Linkage, Module, ModuleError};
+use cranelift_module::{FuncId, Linkage, Module, ModuleError, ModuleReloc};
 use einsumc_ir::loops::{Kernel, Nest};
 use rustc_hash::FxHashMap;
 
@@ -37,7 +37,7 @@ pub(super) struct Compiler<'a> {
 
 impl<'a> Compiler<'a> {
     pub fn new(target: &'a Target, listing: Option<Listing>) -> Result<Compiler<'a>, Failure> {
-        let isa = host_isa().ok_or(Failure::NoExecutableMemory)?;
+        let isa = host_isa(Allocation::Quick).ok_or(Failure::NoExecutableMemory)?;
         let convention =
             if cfg!(target_arch = "x86_64") { CallConv::SystemV } else { isa.default_call_conv() };
         let mut signature = Signature::new(convention);
@@ -169,8 +169,17 @@ impl<'a> Compiler<'a> {
         }
 
         let function = module.declare_function(name, Linkage::Local, &self.signature)?;
-        module.define_function(function, context)?;
+        // Only nests call anything.
+        let allocation = if callees.is_empty() { Allocation::Careful } else { Allocation::Quick };
+        let isa = host_isa(allocation).ok_or(Failure::NoExecutableMemory)?;
+        context
+            .compile(&*isa, &mut Default::default())
+            .map_err(|error| Failure::Internal(format!("{:?}", error.inner)))?;
         if let Some(compiled) = context.compiled_code() {
+            let relocation = |found| ModuleReloc::from_mach_reloc(found, &context.func, function);
+            let relocations: Vec<ModuleReloc> =
+                compiled.buffer.relocs().iter().map(relocation).collect();
+            module.define_function_bytes(function, 64, compiled.code_buffer(), &relocations)?;
             self.bytes += compiled.code_buffer().len();
             if let Some(own_listing) = &compiled.vcode {
                 let code = match cfg!(target_arch = "x86_64") {
@@ -193,15 +202,27 @@ impl From<ModuleError> for Failure {
     }
 }
 
-fn host_isa() -> Option<OwnedTargetIsa> {
-    static ISA: OnceLock<Option<OwnedTargetIsa>> = OnceLock::new();
+/// How much time Cranelift spends on a function's registers.
+#[derive(Clone, Copy)]
+enum Allocation {
+    /// For kernels, whose loops are the hot ones.
+    Careful,
+    /// For nests, which only call kernels. It halves their compile time.
+    Quick,
+}
+
+fn host_isa(allocation: Allocation) -> Option<OwnedTargetIsa> {
+    static ISAS: [OnceLock<Option<OwnedTargetIsa>>; 2] = [OnceLock::new(), OnceLock::new()];
     let build = || {
         let mut flags = settings::builder();
         // The schedule has done the optimising; Cranelift's would only cost compile time.
         flags.set("opt_level", "none").ok()?;
         flags.set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }).ok()?;
         flags.set("unwind_info", "false").ok()?;
+        if let Allocation::Quick = allocation {
+            flags.set("regalloc_algorithm", "single_pass").ok()?;
+        }
         cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()
     };
-    ISA.get_or_init(build).clone()
+    ISAS[allocation as usize].get_or_init(build).clone()
 }

@@ -23,8 +23,8 @@ pub(super) trait Machine {
     fn restore_pointer(&mut self, level: usize, operand: usize);
 
     /// Fills the low bytes of a register; lanes past the end of `lanes` hold anything.
-    fn load(&mut self, to: Register, from: Address, lanes: &Lanes);
-    fn store(&mut self, from: Register, to: Address, lanes: &Lanes);
+    fn load(&mut self, to: Register, from: Address, lanes: &Lanes, spare: Spare);
+    fn store(&mut self, from: Register, to: Address, lanes: &Lanes, spare: Spare);
     fn prefetch(&mut self, address: Address);
 
     /// Repeats 16 little-endian bytes across a register.
@@ -40,6 +40,10 @@ pub(super) trait Machine {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Register(pub usize);
+
+/// Gives a register to overwrite. Asking costs the kernel a loaded vector, so only moves that come
+/// in pieces do.
+pub(super) type Spare<'a> = &'a mut dyn FnMut() -> Register;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Label(pub usize);

@@ -80,8 +80,8 @@ impl Formula {
         if multiplies && kind_of(self.arithmetic) == Kind::Complex { 2 } else { 1 }
     }
 
-    /// Whether this is a sum of products of floats with no conversion, whose kernels need almost
-    /// no temporary registers.
+    /// Whether this is a sum of products of floats with no conversion, whose kernels need no
+    /// temporary registers.
     pub fn is_plain(&self) -> bool {
         matches!(kind_of(self.arithmetic), Kind::Float | Kind::Complex)
             && self.semiring == Semiring::SumProduct

@@ -190,7 +190,7 @@ impl<'a> Algebra<'a> {
         if self.kind != Kind::Complex {
             let lanes = Lanes::broadcast(dtype.size(), machine.vector_bytes() / self.lane.bytes());
             let multiply = if dtype == DType::Bool { Binary::And } else { Binary::Multiply };
-            self.load(machine, factor, address, &lanes, dtype);
+            self.load(machine, factor, address, &lanes, dtype, loads);
             return machine.binary(multiply, self.lane, value, value, factor);
         }
         let turned = loads.temporary();
@@ -213,7 +213,7 @@ impl<'a> Algebra<'a> {
     ) {
         let size = self.lane.bytes();
         let lanes = Lanes::broadcast(size, machine.vector_bytes() / size);
-        machine.load(to, address.plus(isize::from(part) * size as isize), &lanes);
+        machine.load(to, address.plus(isize::from(part) * size as isize), &lanes, &mut || to);
     }
 
     /// The sign bits of the real (0) or imaginary (1) parts.

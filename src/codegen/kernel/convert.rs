@@ -28,8 +28,9 @@ impl Algebra<'_> {
         from: Address,
         lanes: &Lanes,
         dtype: DType,
+        loads: &mut Loads,
     ) {
-        machine.load(to, from, lanes);
+        machine.load(to, from, lanes, &mut || loads.spare());
         let mut apply = |op| machine.unary(op, to, to);
 
         let (signed, size) = (kind_of(dtype) == Kind::Signed, dtype.size());

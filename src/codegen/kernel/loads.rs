@@ -60,6 +60,13 @@ impl Loads {
         slot.register
     }
 
+    /// A register that is free again as soon as the next is asked for.
+    pub fn spare(&mut self) -> Register {
+        let register = self.temporary();
+        self.slot(register).pinned = false;
+        register
+    }
+
     pub fn unpin(&mut self) {
         self.slots.iter_mut().for_each(|slot| slot.pinned = false);
     }
@@ -78,7 +85,7 @@ impl Emitter<'_> {
         let register =
             held.or_else(|| self.load_transposed(loads, table, load)).unwrap_or_else(|| {
                 let register = loads.temporary();
-                self.load_alone(register, load, &table.patterns[load.place.pattern]);
+                self.load_alone(register, load, &table.patterns[load.place.pattern], loads);
                 register
             });
         let wanted_at = loads.next_uses[now];
@@ -87,7 +94,7 @@ impl Emitter<'_> {
         register
     }
 
-    fn load_alone(&mut self, to: Register, load: Load, lanes: &Lanes) {
+    fn load_alone(&mut self, to: Register, load: Load, lanes: &Lanes, loads: &mut Loads) {
         let address = self.address(load.input, load.place.offset);
         let dtype = self.kernel.formula.inputs[load.input].dtype;
         match load.part {
@@ -95,11 +102,11 @@ impl Emitter<'_> {
                 self.algebra.broadcast_part(self.machine, to, address, part);
             }
             Some(part) => {
-                self.algebra.load(self.machine, to, address, lanes, dtype);
+                self.algebra.load(self.machine, to, address, lanes, dtype, loads);
                 let op = Unary::Pairs { lane: self.algebra.lane, picks: [part; 2] };
                 self.machine.unary(op, to, to);
             }
-            None => self.algebra.load(self.machine, to, address, lanes, dtype),
+            None => self.algebra.load(self.machine, to, address, lanes, dtype, loads),
         }
     }
 
@@ -138,7 +145,7 @@ impl Emitter<'_> {
             let offsets = starts.flat_map(|start| steps.clone().map(move |step| start + step));
             let register = loads.temporary();
             let lanes = Lanes { size: lanes.size, offsets: offsets.collect() };
-            self.algebra.load(self.machine, register, address, &lanes, dtype);
+            self.algebra.load(self.machine, register, address, &lanes, dtype, loads);
             rows.push(register);
         }
         let spare = self.transpose(&mut rows, loads.temporary());

@@ -56,7 +56,7 @@ impl Emitter<'_> {
             let cell = Cell { place: term[OUTPUT], sum };
             if self.algebra.is_plain_copy() {
                 let sum = self.next_load(&mut loads, &table);
-                self.store(&table, Cell { sum, ..cell });
+                self.store(&table, Cell { sum, ..cell }, &mut loads);
             } else {
                 steps.iter().for_each(|step| self.step(step, true, &mut loads, &table));
                 self.finish(&table, &[cell], split, &mut loads);
@@ -228,8 +228,8 @@ impl Emitter<'_> {
 
         for &cell in cells {
             self.algebra.narrow(self.machine, cell.sum, loads);
-            self.store(table, cell);
             loads.unpin();
+            self.store(table, cell, loads);
         }
     }
 
@@ -263,7 +263,7 @@ impl Emitter<'_> {
         let old = loads.temporary();
         let (address, lanes) =
             (self.address(OUTPUT, cell.place.offset), &table.patterns[cell.place.pattern]);
-        self.algebra.load(self.machine, old, address, lanes, self.kernel.formula.output);
+        self.algebra.load(self.machine, old, address, lanes, self.kernel.formula.output, loads);
         if scaled {
             self.algebra.scale_by_beta(self.machine, old, loads);
         }
@@ -271,9 +271,10 @@ impl Emitter<'_> {
         loads.unpin();
     }
 
-    fn store(&mut self, table: &Table, cell: Cell) {
+    fn store(&mut self, table: &Table, cell: Cell, loads: &mut Loads) {
         let address = self.address(OUTPUT, cell.place.offset);
-        self.machine.store(cell.sum, address, &table.patterns[cell.place.pattern]);
+        self.machine
+            .store(cell.sum, address, &table.patterns[cell.place.pattern], &mut || loads.spare());
     }
 
     /// Asks for the lines that `places` will be in, as far ahead as the schedule says.

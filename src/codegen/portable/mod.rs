@@ -193,7 +193,7 @@ impl Machine for Portable<'_, '_> {
         self.builder.def_var(self.pointers[operand], pointer);
     }
 
-    fn load(&mut self, to: Register, from: Address, lanes: &Lanes) {
+    fn load(&mut self, to: Register, from: Address, lanes: &Lanes, _: Spare) {
         for (number, fetch) in lanes.fetches(16, false).into_iter().enumerate() {
             let (base, displacement) = self.base_and_displacement(from.plus(fetch.offset));
             let mut vector = if fetch.width == 16 {
@@ -211,7 +211,7 @@ impl Machine for Portable<'_, '_> {
         }
     }
 
-    fn store(&mut self, from: Register, to: Address, lanes: &Lanes) {
+    fn store(&mut self, from: Register, to: Address, lanes: &Lanes, _: Spare) {
         for piece in lanes.pieces() {
             let value = if piece.width == 16 {
                 self.read(from, I8X16)

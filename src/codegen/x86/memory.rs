@@ -8,13 +8,13 @@ use iced_x86::Instruction;
 
 use super::{Forms, X86};
 use crate::codegen::lanes::{Fetch, Lanes, Piece};
-use crate::codegen::machine::{Address, Machine, Register};
+use crate::codegen::machine::{Address, Machine, Register, Spare};
 
 pub(super) const BROADCAST_16: Forms =
     [VEX_Vbroadcastf128_ymm_m128, EVEX_Vbroadcastf32x4_zmm_k1z_m128];
 
 impl X86 {
-    pub(super) fn gather(&mut self, to: Register, from: Address, lanes: &Lanes) {
+    pub(super) fn gather(&mut self, to: Register, from: Address, lanes: &Lanes, spare: Spare) {
         let fetches = lanes.fetches(self.vector_bytes(), self.wide && lanes.size >= 4);
         if lanes.size < 4 && fetches.len() > 1 {
             return self.gather_narrow(to, from, lanes);
@@ -29,9 +29,10 @@ impl X86 {
                 let instruction = self.fetch(to, from, fetch);
                 self.emit_masked(instruction, first);
             } else {
-                let instruction = self.fetch(self.temporary(0), from, fetch);
+                let other = spare();
+                let instruction = self.fetch(other, from, fetch);
                 self.emit(instruction);
-                self.blend(to, self.temporary(0), lane_mask(fetch.mask, 4));
+                self.blend(to, other, lane_mask(fetch.mask, 4));
             }
         }
     }
@@ -93,7 +94,7 @@ impl X86 {
         }
     }
 
-    pub(super) fn scatter(&mut self, from: Register, to: Address, lanes: &Lanes) {
+    pub(super) fn scatter(&mut self, from: Register, to: Address, lanes: &Lanes, spare: Spare) {
         let pieces = lanes.pieces();
         if self.wide && lanes.size >= 4 && pieces.len() > 1 {
             let segments = lanes.segments(64);
@@ -108,12 +109,12 @@ impl X86 {
                 return;
             }
         }
-        let mut extracted = 0;
+        let mut extracted = (0, from);
         for piece in pieces {
             let quarter = piece.position / 16;
-            if piece.width < 16 && quarter != extracted {
-                extracted = quarter;
-                let low = self.part(self.temporary(0), 16);
+            if piece.width < 16 && quarter != extracted.0 {
+                extracted = (quarter, spare());
+                let low = self.part(extracted.1, 16);
                 self.emit(Instruction::with3(
                     self.code(EXTRACT_16),
                     low,
@@ -121,7 +122,7 @@ impl X86 {
                     quarter as u32,
                 ));
             }
-            let source = if piece.width < 16 && quarter != 0 { self.temporary(0) } else { from };
+            let source = if piece.width < 16 { extracted.1 } else { from };
             self.store_piece(source, to, piece);
         }
     }

@@ -1,8 +1,8 @@
 //! The vector machine in AVX2 and AVX-512.
 //!
 //! Registers are assigned by position. The pointers stay where the System V convention passes
-//! them, the innermost counters are `r8` to `r11`, and `rax`, `k1` and the highest vector registers
-//! are temporaries. Nothing needs saving for the caller.
+//! them, the innermost counters are `r8` to `r11`, and `rax` and `k1` are temporaries, as are the
+//! highest vector registers in a kernel that is not plain. Nothing needs saving for the caller.
 
 mod arithmetic;
 mod assembler;
@@ -29,7 +29,7 @@ const COUNTERS: [iced_x86::Register; 4] = [R8, R9, R10, R11];
 const LEVEL_BYTES: usize = 32;
 
 pub(super) fn assemble(kernel: &Kernel, target: &Target) -> Result<Assembled, IcedError> {
-    let temporaries = if kernel.formula.is_plain() { 1 } else { 3 };
+    let temporaries = if kernel.formula.is_plain() { 0 } else { 3 };
     let mut x86 = X86 {
         assembler: Assembler::new(),
         wide: target.isa == Isa::Avx512,
@@ -234,12 +234,12 @@ impl Machine for X86 {
         ));
     }
 
-    fn load(&mut self, to: Register, from: Address, lanes: &Lanes) {
-        self.gather(to, from, lanes);
+    fn load(&mut self, to: Register, from: Address, lanes: &Lanes, spare: Spare) {
+        self.gather(to, from, lanes, spare);
     }
 
-    fn store(&mut self, from: Register, to: Address, lanes: &Lanes) {
-        self.scatter(from, to, lanes);
+    fn store(&mut self, from: Register, to: Address, lanes: &Lanes, spare: Spare) {
+        self.scatter(from, to, lanes, spare);
     }
 
     fn prefetch(&mut self, address: Address) {

@@ -1,6 +1,6 @@
 //! Grows a block from one tile, along whichever axis the cost model likes best, until L2 is full.
 
-use super::candidate::Candidate;
+use super::candidate::{Candidate, Tiling};
 use super::tuning::*;
 use super::work::{Order, Work, volume};
 
@@ -17,21 +17,51 @@ impl Candidate<'_> {
             return None;
         }
 
-        let mut cycles = self.cycles(work, &work.extents);
-        for percent in [400, 200, 140] {
-            // Long strides only while the block is far too small for its shape to matter.
-            while (percent < 400 || self.is_tiny(work))
+        let mut best = (self.cycles(work, &work.extents), self.blocks.clone());
+        // Long strides while the block is too small for its shape to matter, and short ones at the
+        // end, if the work is large enough to notice.
+        let strides = [(400, 1.0 / 8.0), (200, 1.0), (140, 1.0)];
+        let used = if self.tiling.compute.total() > CYCLES_WORTH_REFINING { 3 } else { 2 };
+        for (percent, fullest) in strides.into_iter().take(used) {
+            while self.fullness(work) < fullest
                 && let Some((axis, length, grown)) = self.best_growth(work, percent)
-                && grown <= cycles
             {
-                (self.blocks[axis], cycles) = (length, grown);
+                // The cost has ridges, where a loop stops fitting in L1, so growth goes on over them.
+                self.blocks[axis] = length;
+                if grown <= best.0 {
+                    best = (grown, self.blocks.clone());
+                }
             }
         }
-        Some(cycles)
+        self.blocks = best.1;
+        Some(best.0)
     }
 
-    fn is_tiny(&self, work: &Work) -> bool {
-        volume(&self.blocks) < 64.0 * volume(&self.tiling.tile.lengths) && work.sums()
+    /// Hands the nest's innermost loops to the kernel where that visits the same tiles in the same
+    /// order. It saves calls, and with no loop left there is no nest to compile.
+    pub fn absorb_loops(&mut self, work: &Work, shares: &[usize]) {
+        let Tiling { tile, grain, .. } = self.tiling;
+        for &axis in &self.loops {
+            if self.blocks[axis] == shares[axis] {
+                continue;
+            }
+            let is_packed = |input| self.tiling.packing(input).is_some() && work.moves(axis, input);
+            let loops_in_kernel = |axis: usize| self.blocks[axis] > tile.lengths[axis];
+            let outermost = self.sweep.iter().copied().rfind(|&other| loops_in_kernel(other));
+            let keeps_order = !loops_in_kernel(axis) || outermost == Some(axis);
+            if work.is_summed(axis) || work.inputs().any(is_packed) || !keeps_order {
+                return;
+            }
+            self.sweep.retain(|other| *other != axis);
+            self.sweep.push(axis);
+            let longest = MOST_BLOCK_TERMS / volume(&self.blocks) * self.blocks[axis] as f64;
+            if shares[axis] as f64 > longest {
+                self.blocks[axis] =
+                    (longest as usize / grain[axis] * grain[axis]).max(self.blocks[axis]);
+                return;
+            }
+            self.blocks[axis] = shares[axis];
+        }
     }
 
     fn best_growth(&mut self, work: &Work, percent: usize) -> Option<(usize, usize, f64)> {
@@ -82,7 +112,8 @@ impl Candidate<'_> {
         let longest_sum = SUM_BLOCK.max(work.depth.sqrt()) * (lanes * self.tiling.chains) as f64;
         self.depth(work) <= longest_sum
             && volume(&self.blocks) <= MOST_BLOCK_TERMS
-            && self.fits(work)
+            && self.fullness(work) <= 1.0
+            && self.fits_scratch(work)
     }
 
     /// Short blocks of a long sum would add to the output so often that it lost accuracy.

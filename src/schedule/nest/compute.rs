@@ -5,6 +5,7 @@ use einsumc_ir::{Kind, Semiring, kind_of};
 
 use super::footprint::Footprint;
 use super::tile::Tile;
+use super::traffic::source;
 use super::tuning::*;
 use super::work::{Work, volume};
 
@@ -54,9 +55,9 @@ impl Compute {
 }
 
 /// The time of activities that mostly overlap.
-pub(super) fn overlapped<const N: usize>(costs: [f64; N]) -> f64 {
+pub(super) fn overlapped<const N: usize>(costs: [f64; N], exposed: f64) -> f64 {
     let longest = costs.into_iter().fold(0.0, f64::max);
-    longest + EXPOSED * (costs.into_iter().sum::<f64>() - longest)
+    longest + exposed * (costs.into_iter().sum::<f64>() - longest)
 }
 
 impl Demand {
@@ -94,7 +95,15 @@ impl Demand {
             moves: [0, 1, OUTPUT].map(|operand| Moves::of(work, tile, operand)),
             broadcast,
             lines: [0, 1, OUTPUT].map(|operand| match operand == OUTPUT || !work.sums() {
-                true => Footprint::of(work, operand, &tile.lengths).lines(),
+                true => {
+                    let footprint = Footprint::of(work, operand, &tile.lengths);
+                    let unfollowed = if source(work, operand).is_some() {
+                        (footprint.runs - STREAMS).max(0.0)
+                    } else {
+                        0.0
+                    };
+                    footprint.lines() + UNFOLLOWED_RUN * unfollowed
+                }
                 false => 0.0,
             }),
             sums_lanes,
@@ -129,33 +138,40 @@ impl Demand {
             }
             let in_place = !packed[input] && !self.broadcast[input] && accesses < 2.0;
             load_cycles += loads * accesses * if in_place { UNALIGNED_LOAD } else { LOAD };
-            vector_ops += 0.5 * loads * shuffles;
+            vector_ops += SHUFFLE * loads * shuffles;
             instructions += loads * (accesses + 0.5 * shuffles);
             if packed[input] {
-                let each = overlapped([
-                    when_packing * UNALIGNED_LOAD + converting * VECTOR_OP,
-                    1.5 * STORE,
-                ]);
+                let each = when_packing * PACK_LOAD + converting * VECTOR_OP + PACK_STORE;
                 packing[input] = self.packed_vectors[input] * each;
-            } else {
-                lines += self.lines[input];
             }
+            lines += self.lines[input];
         }
         instructions += vector_ops;
 
         let has_chains = self.sums_lanes || self.rounds <= SHORT_SUM;
-        let waiting = if has_chains { 0.0 } else { LATENCY / 4.0 };
-        let round =
-            overlapped([vector_ops * VECTOR_OP, load_cycles.max(instructions * ISSUE), waiting])
-                + bytes / CACHE_LINE * FROM_L2.line * EXPOSED / 2.0;
+        let waiting = if has_chains {
+            0.0
+        } else {
+            LATENCY
+                / (MOST_UNROLLED_ROUNDS as f64)
+                    .min(CHAINS_TO_HIDE_LATENCY as f64 / (self.cells * parts))
+                    .floor()
+                    .max(1.0)
+        };
+        let round = overlapped(
+            [vector_ops * VECTOR_OP, load_cycles.max(instructions * ISSUE), waiting],
+            EXPOSED_CORE,
+        ) + bytes / CACHE_LINE * LOADED_LINE;
 
         let Moves { accesses, shuffles, .. } = self.moves[OUTPUT];
-        let folds = if self.sums_lanes { 2.0 * work.lanes.ilog2() as f64 } else { 0.0 };
-        let cell =
-            overlapped([accesses * STORE, (shuffles + folds + 3.0 * (parts - 1.0)) * VECTOR_OP]);
+        let folds = if self.sums_lanes { FOLD * work.lanes.ilog2() as f64 } else { 0.0 };
+        let cell = overlapped(
+            [accesses * STORE, (shuffles + folds + 3.0 * (parts - 1.0)) * VECTOR_OP],
+            EXPOSED_CORE,
+        );
         Compute {
             terms: self.tiles * self.rounds * round,
-            finishing: self.tiles * (TILE + self.cells * cell + lines * FROM_L2.line * EXPOSED),
+            finishing: self.tiles * (TILE + self.cells * cell + lines * TOUCHED_LINE),
             packing,
             fixed: self.variants * (instructions + self.cells * accesses) * CODE_PER_TERM
                 + if packed == [false; 2] { 0.0 } else { PACKING_AT_ALL },

@@ -33,7 +33,9 @@ pub(crate) fn schedule(contraction: &Contraction, target: &Target, threads: usiz
     let (tiling, lead, blocks, cycles) = search(work, shortlist(work));
     let candidate = Candidate { blocks, ..Candidate::new(work, &tiling, lead) };
     let shares = candidate.choose_shares(work, cycles, threads);
-    build::build(work, &candidate.within(&shares), &shares, cycles)
+    let mut candidate = candidate.within(&shares);
+    candidate.absorb_loops(work, &shares);
+    build::build(work, &candidate, &shares, cycles)
 }
 
 /// A tile and a choice of packing, before any blocks.
@@ -64,6 +66,7 @@ fn shortlist(work: &Work) -> Vec<Prospect> {
                     packings.iter().enumerate().filter(|(n, _)| registers[*n] == room)
                 {
                     let compute = demand.cycles(work, packed);
+
                     if best[number]
                         .as_ref()
                         .is_none_or(|(_, least)| compute.total() < least.total())
@@ -99,48 +102,50 @@ fn bound(work: &Work, packed: [bool; 2], compute: &Compute) -> f64 {
     for operand in work.operands() {
         let fetching = traffic::least_fetching(work, operand);
         match packed.get(operand) {
-            Some(true) => packing += overlapped([compute.packing[operand], fetching]),
+            Some(true) => {
+                packing += overlapped([compute.packing[operand], fetching], EXPOSED_MEMORY)
+            }
             _ => streaming += fetching,
         }
     }
-    overlapped([compute.terms + compute.finishing, streaming]) + packing + compute.fixed
+    overlapped([compute.terms + compute.finishing, streaming], EXPOSED_MEMORY)
+        + packing
+        + compute.fixed
 }
 
 /// Blocks the prospects in turn, until none that is left can win or the work is too small to pay
 /// for more searching. Returns the tiling, its lead, its blocks and their cost.
 fn search(work: &Work, prospects: Vec<Prospect>) -> (Tiling, usize, work::Lengths, f64) {
     let mut best: Option<(Tiling, usize, work::Lengths, f64)> = None;
-    for (tried, Prospect { tile, packed, compute, bound }) in prospects.into_iter().enumerate() {
-        if let Some((.., cycles)) = best {
-            let patience = 2.0 + (cycles / CYCLES_WORTH_SEARCHING).log2();
-            if bound >= cycles || tried as f64 >= patience {
-                break;
-            }
+    for Prospect { tile, packed, compute, bound } in prospects {
+        if let Some((.., cycles)) = best
+            && (bound >= cycles || work.effort.get() as f64 > EFFORT * cycles.powf(0.25))
+        {
+            break;
         }
         let tiling = Tiling::new(work, tile, packed, compute);
-        let mut seen: SmallVec<[Candidate; 3]> = SmallVec::new();
+        let mut earlier: Option<(Candidate, f64)> = None;
         for lead in leads(work) {
             let mut candidate = Candidate::new(work, &tiling, lead);
-            if seen
-                .iter()
-                .any(|other| other.sweep == candidate.sweep && other.loops == candidate.loops)
-            {
-                continue;
+            // Another order gets blocks of its own only if it does better with the last one's.
+            if let Some((earlier, cycles)) = &earlier {
+                let trial = Candidate { blocks: earlier.blocks.clone(), ..candidate.clone() };
+                if trial.cycles(work, &work.extents) >= *cycles {
+                    continue;
+                }
             }
-            if let Some(cycles) = candidate.choose_blocks(work)
-                && best.as_ref().is_none_or(|(.., least)| cycles < *least)
-            {
+            let Some(cycles) = candidate.choose_blocks(work) else { break };
+            if best.as_ref().is_none_or(|(.., least)| cycles < *least) {
                 best = Some((tiling.clone(), lead, candidate.blocks.clone(), cycles));
             }
-            seen.push(candidate);
+            earlier = Some((candidate, cycles));
         }
     }
     best.expect("a tile that packs nothing always fits")
 }
 
-/// The operands that are large enough for their memory order to be worth following.
+/// The operands whose memory order a kernel may follow, the largest input first.
 fn leads(work: &Work) -> impl Iterator<Item = usize> {
-    let largest_input = work.bytes[work.larger_input()];
-    let is_large = move |&input: &usize| 4.0 * work.bytes[input] >= largest_input;
-    [OUTPUT].into_iter().chain(work.inputs().filter(is_large))
+    let larger = work.larger_input();
+    [larger, OUTPUT, 1 - larger].into_iter().filter(|&operand| work.sizes[operand] != 0)
 }

@@ -3,17 +3,69 @@
 use einsumc_ir::loops::{OUTPUT, Prefetch};
 
 use super::candidate::{Candidate, Packing};
+use super::footprint::Footprint;
 use super::traffic::source;
 use super::tuning::*;
-use super::work::{Work, volume};
+use super::work::{Lengths, Work, volume};
 
 pub(super) fn for_kernel(work: &Work, candidate: &Candidate) -> Vec<Prefetch> {
-    // The output's lines have the length of the sum to arrive in.
-    let is_long = volume(&candidate.blocks[work.free..]) > SHORT_SUM;
-    let wanted = is_long && source(work, OUTPUT).is_some();
-    wanted.then_some(Prefetch { operand: OUTPUT, distance: 0 }).into_iter().collect()
+    let Candidate { tiling, sweep, blocks, .. } = candidate;
+    let in_place = work.operands().filter(|&operand| tiling.packing(operand).is_none());
+    let prefetch = |operand: usize| {
+        let distance = if operand == OUTPUT && volume(&blocks[work.free..]) > SHORT_SUM {
+            // The output's lines have the length of the sum to arrive in.
+            source(work, OUTPUT).map(|_| 0)?
+        } else {
+            let loops = tiling.sums.iter().filter(|_| operand != OUTPUT).chain(sweep);
+            distance(work, operand, &tiling.tile.lengths, blocks, loops)?
+        };
+        Some(Prefetch { operand, distance })
+    };
+    in_place.filter_map(prefetch).collect()
 }
 
-pub(super) fn for_pack(_: &Work, _: &Candidate, _: usize, _: &Packing) -> Vec<Prefetch> {
-    Vec::new()
+pub(super) fn for_pack(
+    work: &Work,
+    candidate: &Candidate,
+    input: usize,
+    packing: &Packing,
+) -> Vec<Prefetch> {
+    let distance =
+        distance(work, input, &packing.tile.lengths, &candidate.blocks, work.orders[input].iter());
+    distance.map(|distance| Prefetch { operand: 0, distance }).into_iter().collect()
+}
+
+/// Some steps along the innermost loop that is long enough for most of them to stay inside it.
+fn distance<'a>(
+    work: &Work,
+    operand: usize,
+    tile: &[usize],
+    blocks: &[usize],
+    loops: impl Iterator<Item = &'a usize>,
+) -> Option<isize> {
+    source(work, operand).filter(|_| work.bytes[operand] >= PREFETCH_LEAST)?;
+    // Lines that share a few sets of the L1 cache would evict those in use.
+    let in_tile = Footprint::of(work, operand, tile);
+    if in_tile.occupancy(L1_WAY) > PREFETCH_CROWDING * work.target.caches.l1 as f64 {
+        return None;
+    }
+    let mut lengths = Lengths::from_slice(tile);
+    let (mut distance, mut is_settled, mut reuse) = (None, false, 1.0);
+    for &axis in loops.filter(|&&axis| blocks[axis] > tile[axis]) {
+        let count = blocks[axis].div_ceil(tile[axis]) as f64;
+        let bytes = Footprint::of(work, operand, &lengths).bytes();
+        if bytes > PREFETCH_MOST {
+            break;
+        } else if !work.moves(axis, operand) {
+            // What is read again is at hand, and what matters is the part after it.
+            (distance, is_settled, reuse) = (None, false, reuse * count);
+        } else if !is_settled {
+            let steps = if reuse > 1.0 { 1.0 } else { (PREFETCH_AHEAD / bytes).ceil() };
+            distance =
+                Some(work.stride(axis, operand).wrapping_mul(steps as isize * tile[axis] as isize));
+            is_settled = reuse > 1.0 || count >= PREFETCH_LOOP * steps;
+        }
+        lengths[axis] = blocks[axis];
+    }
+    distance.filter(|_| reuse <= PREFETCH_REUSE)
 }

@@ -46,8 +46,7 @@ impl Tile {
 
 /// Registers for accumulators and loads.
 pub(super) fn usable_registers(work: &Work, formula: &Formula) -> usize {
-    work.target.vector_registers
-        - if formula.is_plain() { PLAIN_TEMPORARIES } else { OTHER_TEMPORARIES }
+    work.target.vector_registers - if formula.is_plain() { 0 } else { TEMPORARIES }
 }
 
 /// The orders of axes that a run may follow, most promising first.

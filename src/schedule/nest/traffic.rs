@@ -15,6 +15,7 @@ impl Candidate<'_> {
             self.blocks.iter().zip(extents).map(|(&block, &extent)| block.min(extent)).collect();
         let count = |axis: usize| extents[axis].div_ceil(blocks[axis]) as f64;
         let compute = &self.tiling.compute;
+        work.effort.update(|effort| effort + work.axes.len());
         let (mut packing, mut streaming) = (0.0, 0.0);
         for operand in work.operands() {
             // A block is fetched again by each loop outside the innermost one that moves it.
@@ -29,10 +30,13 @@ impl Candidate<'_> {
             let fetching = passes * self.fetching(work, operand, &blocks, extents);
             if self.tiling.packing(operand).is_some() {
                 let share = ratio(&work.orders[operand], extents, &work.extents);
-                let lines = share * work.bytes[operand] / CACHE_LINE;
-                let copying =
-                    share * compute.packing[operand] + lines * FROM_L2.line * WRITE_FACTOR;
-                packing += overlapped([passes * copying, fetching]);
+                packing += overlapped(
+                    [passes * share * compute.packing[operand], fetching],
+                    EXPOSED_MEMORY,
+                );
+            } else if self.arrives_in_bursts(work, operand, &blocks) {
+                packing += BURST * fetching;
+                streaming += (1.0 - BURST) * fetching;
             } else {
                 streaming += fetching;
             }
@@ -41,13 +45,20 @@ impl Candidate<'_> {
         let share = volume(extents) / volume(&work.extents);
         let sum_blocks: f64 = (work.free..work.axes.len()).map(count).product();
         let calls = sum_blocks * (0..work.free).map(count).product::<f64>();
-        let computing = share * (compute.terms + compute.finishing * (2.0 * sum_blocks - 1.0));
-        let kernel = overlapped([computing, self.refilling_l1(work, &blocks, extents), streaming]);
+        let computing =
+            share * (compute.terms + compute.finishing * (1.0 + RESUMING * (sum_blocks - 1.0)));
+        let kernel = overlapped(
+            [
+                overlapped([computing, self.refilling_l1(work, &blocks, extents)], EXPOSED_L2),
+                streaming,
+            ],
+            EXPOSED_MEMORY,
+        );
         kernel + packing + calls * CALL + compute.fixed
     }
 
-    /// Whether the blocks fit in the L2 cache, and the packed ones in the scratch memory.
-    pub fn fits(&self, work: &Work) -> bool {
+    /// The part of their share of the L2 cache that the blocks take.
+    pub fn fullness(&self, work: &Work) -> f64 {
         let l2 = work.target.caches.l2;
         let occupancy = |operand: usize| {
             let is_reused = operand == kept_input(work, self.lead)
@@ -61,8 +72,7 @@ impl Candidate<'_> {
                 0
             })
         };
-        work.operands().map(occupancy).sum::<f64>() <= L2_SHARE * l2 as f64
-            && self.fits_scratch(work)
+        work.operands().map(occupancy).sum::<f64>() / (L2_SHARE * l2 as f64)
     }
 
     pub fn fits_scratch(&self, work: &Work) -> bool {
@@ -70,6 +80,18 @@ impl Candidate<'_> {
         let bytes =
             packed.map(|input| self.footprint(work, input, &self.blocks).bytes() + CACHE_LINE);
         bytes.sum::<f64>() <= work.target.scratch_limit as f64
+    }
+
+    /// Whether the kernel reads much of an operand at once and then goes over it again, so that
+    /// there is little arithmetic to hide the first reading behind.
+    fn arrives_in_bursts(&self, work: &Work, operand: usize, blocks: &[usize]) -> bool {
+        let tile = &self.tiling.tile.lengths;
+        let repeats = |&axis: &usize| !work.moves(axis, operand) && blocks[axis] > tile[axis];
+        self.sweep.iter().rposition(repeats).is_some_and(|position| {
+            let mut inside = Lengths::from_slice(blocks);
+            self.sweep[position..].iter().for_each(|&axis| inside[axis] = tile[axis]);
+            Footprint::of(work, operand, &inside).bytes() > PREFETCH_MOST
+        })
     }
 
     /// What the kernel touches of an operand in a box.
@@ -106,8 +128,12 @@ impl Candidate<'_> {
         }
         let starts =
             Footprint::of(work, operand, &followed).runs * ratio(order, extents, &followed);
-        let factor = if operand == OUTPUT { WRITE_FACTOR } else { 1.0 };
-        factor * (lines * transfer.line + starts.min(lines) * transfer.start)
+        let (each_line, each_start) = match self.tiling.packing(operand) {
+            _ if operand == OUTPUT => (WRITE_FACTOR, WRITE_START_FACTOR),
+            Some(_) => (1.0, PACK_START_FACTOR),
+            None => (1.0, 1.0),
+        };
+        lines * each_line * transfer.line + starts.min(lines) * each_start * transfer.start
     }
 
     /// A line is reused across a loop of the kernel if one iteration of that loop fits in L1.
@@ -140,15 +166,15 @@ impl Candidate<'_> {
 }
 
 /// Where an operand comes from, unless it stays in the L2 cache.
-pub(super) fn source(work: &Work, operand: usize) -> Option<&'static Transfer> {
+pub(super) fn source(work: &Work, operand: usize) -> Option<Transfer> {
     let (own, all) = (work.bytes[operand], work.bytes.iter().sum::<f64>());
     let l2 = work.target.caches.l2 as f64;
     if all <= L2_SHARE * l2 || own <= l2 / 8.0 {
         None
     } else if all <= L3_SHARE || own <= L3_SHARE / 8.0 {
-        Some(&FROM_L3)
+        Some(FROM_L3)
     } else {
-        Some(&FROM_MEMORY)
+        Some(FROM_MEMORY)
     }
 }
 

@@ -8,8 +8,8 @@ pub(super) const CACHE_LINE: f64 = 64.0;
 pub(super) const VECTOR_OP: f64 = 0.5;
 pub(super) const LOAD: f64 = 0.5;
 /// NumPy aligns its arrays to 16 bytes, so many vectors read in place straddle two lines.
-pub(super) const UNALIGNED_LOAD: f64 = 0.7;
-pub(super) const STORE: f64 = 1.0;
+pub(super) const UNALIGNED_LOAD: f64 = 1.1;
+pub(super) const STORE: f64 = 1.6;
 /// Between four and six instructions issue each cycle.
 pub(super) const ISSUE: f64 = 0.22;
 /// A multiply-add waits this long for the last one into its accumulator.
@@ -18,8 +18,25 @@ pub(super) const LATENCY: f64 = 4.0;
 pub(super) const CHAINS_TO_HIDE_LATENCY: usize = 8;
 /// Sums up to this long overlap with those of the next tile, which hides their latency too.
 pub(super) const SHORT_SUM: f64 = 16.0;
-/// The share of a smaller cost that a larger one fails to hide.
-pub(super) const EXPOSED: f64 = 0.2;
+/// The share of a smaller cost that a larger one fails to hide: among the core's units, between
+/// the core and the L2 cache, and between those and what lies beyond.
+pub(super) const EXPOSED_CORE: f64 = 0.15;
+pub(super) const EXPOSED_L2: f64 = 0.25;
+pub(super) const EXPOSED_MEMORY: f64 = 0.3;
+/// Blends and shuffles mostly run on other pipes than multiply-adds; this much of one does not.
+pub(super) const SHUFFLE: f64 = 0.8;
+/// Instructions that halve a sum across lanes.
+pub(super) const FOLD: f64 = 3.0;
+/// Finishing a tile into what the output holds, relative to storing it.
+pub(super) const RESUMING: f64 = 1.5;
+/// For each vector that a pack reads in one piece, and for each that it writes to the L2 cache.
+pub(super) const PACK_LOAD: f64 = 0.7;
+pub(super) const PACK_STORE: f64 = 1.5;
+/// Before blocks are known, these favour tiles that load few bytes and use whole lines.
+pub(super) const LOADED_LINE: f64 = 0.2;
+pub(super) const TOUCHED_LINE: f64 = 0.4;
+/// In touched lines, for each run of a tile past those that the prefetcher follows.
+pub(super) const UNFOLLOWED_RUN: f64 = 2.0;
 /// Starting a tile and stepping to the next.
 pub(super) const TILE: f64 = 2.5;
 /// A call of a kernel from a nest, with the branches that its loops mispredict.
@@ -31,10 +48,8 @@ pub(super) const CODE_PER_TERM: f64 = 1.0;
 
 // Registers and code size.
 
-/// Registers that are neither accumulators nor loads: one for blending in a plain kernel, and
-/// several for conversions, integer products and comparisons in the others.
-pub(super) const PLAIN_TEMPORARIES: usize = 1;
-pub(super) const OTHER_TEMPORARIES: usize = 6;
+/// Registers that conversions, integer products and comparisons take from a kernel.
+pub(super) const TEMPORARIES: usize = 6;
 /// Finishing a complex cell takes three registers.
 pub(super) const LEAST_LOAD_REGISTERS: usize = 3;
 /// Widths of a tile to try, in vectors.
@@ -55,7 +70,7 @@ pub(super) const MOST_MAPPED_VECTORS: usize = 48;
 pub(super) const L1_WAY: usize = 4096;
 pub(super) const L2_WAYS: usize = 8;
 /// The share of the L2 cache that one block's operands may fill: replacement is not perfect.
-pub(super) const L2_SHARE: f64 = 0.75;
+pub(super) const L2_SHARE: f64 = 0.65;
 /// Work up to this size is taken to stay in the last cache, which other cores use too.
 pub(super) const L3_SHARE: f64 = (12 << 20) as f64;
 /// Sequential streams in one operand that the hardware prefetcher keeps up with.
@@ -71,6 +86,24 @@ pub(super) const FROM_L3: Transfer = Transfer { line: 3.5, start: 10.0 };
 pub(super) const FROM_MEMORY: Transfer = Transfer { line: 10.0, start: 50.0 };
 /// A line that is written is first read, and later written back.
 pub(super) const WRITE_FACTOR: f64 = 1.5;
+pub(super) const WRITE_START_FACTOR: f64 = 1.5;
+/// The share of its fetching that stalls a kernel which reads a whole block in its first pass.
+pub(super) const BURST: f64 = 0.6;
+/// A pack has no arithmetic between its loads, so more of its misses overlap.
+pub(super) const PACK_START_FACTOR: f64 = 0.7;
+
+/// Prefetches run this many bytes ahead, which covers the latency of memory at its bandwidth.
+pub(super) const PREFETCH_AHEAD: f64 = 2048.0;
+/// They step along a loop only if it is this many times longer, since they overshoot its end.
+pub(super) const PREFETCH_LOOP: f64 = 4.0;
+/// Further ahead than this, a line would be evicted again before its use.
+pub(super) const PREFETCH_MOST: f64 = 32768.0;
+/// A smaller operand comes from a cache fast enough for prefetches to cost more than they save.
+pub(super) const PREFETCH_LEAST: f64 = 3_000_000.0;
+/// A line that is used more often than this has its miss hidden, and the prefetch only repeats.
+pub(super) const PREFETCH_REUSE: f64 = 10.0;
+/// The share of the L1 cache that one tile may occupy and still leave room for another.
+pub(super) const PREFETCH_CROWDING: f64 = 0.5;
 
 // Blocks.
 
@@ -82,8 +115,11 @@ pub(super) const MOST_BLOCK_TERMS: f64 = (1u64 << 27) as f64;
 
 // The search.
 
-/// One more candidate is blocked and costed for each time that the work doubles past this.
-pub(super) const CYCLES_WORTH_SEARCHING: f64 = 20_000.0;
+/// No further candidate is tried once the search has costed this many axes for each unit of the
+/// fourth root of the cycles: some tens of microseconds for a small step, hundreds for a large one.
+pub(super) const EFFORT: f64 = 12.0;
+/// Smaller work does not notice blocks that fill the cache more exactly.
+pub(super) const CYCLES_WORTH_REFINING: f64 = 1e7;
 /// Work so short that no other direction of the lanes is tried.
 pub(super) const TINY_CYCLES: f64 = 60.0;
 

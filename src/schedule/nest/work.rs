@@ -1,5 +1,6 @@
 //! A contraction with its axes merged and sorted, and the facts that every decision uses.
 
+use std::cell::Cell;
 use std::cmp::Reverse;
 
 use einsumc_ir::loops::{Axis, Contraction, Formula, OUTPUT};
@@ -31,6 +32,8 @@ pub(super) struct Work<'a> {
     pub bytes: [f64; 3],
     /// The terms in each sum.
     pub depth: f64,
+    /// How much costing the search has done. It counts axes, not time, so that every run agrees.
+    pub effort: Cell<usize>,
 }
 
 impl<'a> Work<'a> {
@@ -54,6 +57,7 @@ impl<'a> Work<'a> {
                 .map(|operand| formula.dtype(operand).map_or(0, |dtype| dtype.size())),
             orders: [0, 1, OUTPUT].map(order),
             bytes: [0.0; 3],
+            effort: Cell::new(0),
             depth: axes[free..].iter().map(|axis| axis.extent as f64).product(),
             axes,
         };
