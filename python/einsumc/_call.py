@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ._operands import check_cast, readable, result_type, split_arguments
-from ._types import Array, Description, Keywords
+from ._types import Array, Description, EngineKeywords, Keywords
 
 #: NumPy's limit only steers its search; ours is a hard bound that has to hold scratch memory too.
 _LEAST_NUMPY_LIMIT = 16 << 20
@@ -35,7 +35,7 @@ def prepare(arguments: Sequence[Any], out: Array | None, keywords: Keywords) -> 
     if casting not in ("no", "equiv", "safe", "same_kind", "unsafe"):
         raise ValueError("casting must be 'no', 'equiv', 'safe', 'same_kind' or 'unsafe'")
 
-    dtype = result_type(arrays, out, _requested_type(keywords))
+    dtype = result_type(arrays, out, requested_type(keywords))
     if out is not None:
         check_cast(dtype, out.dtype, casting, "the result")
         if not out.flags.writeable:
@@ -43,6 +43,15 @@ def prepare(arguments: Sequence[Any], out: Array | None, keywords: Keywords) -> 
     options = {name: value for name, value in keywords.items() if name in _ENGINE_KEYWORDS}
     options |= {"dtype": dtype, **_search_options(keywords, dtype)}
     return Call(spec, readable(arrays, dtype, casting), options, is_column_major)
+
+
+def prepare_for_engine(spec: str, operands: Sequence[Any], keywords: EngineKeywords) -> Call:
+    """For derivatives and operators, which have no interleaved form, `order` or `executor`."""
+    for name in keywords.keys() - EngineKeywords.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument '{name}'")
+    if not isinstance(spec, str):
+        raise TypeError(f"the spec must be a string, not {type(spec).__name__}")
+    return prepare([spec, *operands], None, cast(Keywords, keywords))
 
 
 def _is_column_major(order: Any, arrays: Sequence[Array]) -> bool:
@@ -57,7 +66,7 @@ def _is_column_major(order: Any, arrays: Sequence[Array]) -> bool:
     return order.upper() == "F"
 
 
-def _requested_type(keywords: Keywords) -> Any:
+def requested_type(keywords: EngineKeywords) -> Any:
     dtype, preferred = keywords.get("dtype"), keywords.get("preferred_element_type")
     if dtype is not None and preferred is not None and np.dtype(dtype) != np.dtype(preferred):
         raise ValueError("dtype and preferred_element_type ask for different types")

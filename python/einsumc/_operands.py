@@ -44,9 +44,44 @@ def as_array(operand: Any) -> Array:
     """A plain array, which shares the operand's memory wherever the array protocol can."""
     if type(operand) is np.ndarray:
         return operand
-    if isinstance(operand, np.ndarray) and np.ma.is_masked(operand):
+    if _has_masked_cells(operand):
         raise TypeError("an operand has masked cells: choose their value with its filled() method")
     return np.asarray(operand)
+
+
+def _has_masked_cells(operand: Any) -> bool:
+    """Looks inside lists too, where NumPy would drop the masks."""
+    pending, seen = [operand], set()
+    while pending:
+        item = pending.pop()
+        if isinstance(item, np.ndarray) and np.ma.is_masked(item):
+            return True
+        if isinstance(item, list | tuple) and id(item) not in seen:
+            seen.add(id(item))
+            if not {int, float, complex}.issuperset(map(type, item)):
+                pending += item
+    return False
+
+
+def as_array_beside(operand: Any, dtype: np.dtype[Any]) -> Array:
+    """As `as_array`, but a plain number takes `dtype` if it is of no higher kind, and fits."""
+    array = as_array(operand)
+    if type(operand) not in (int, float, complex):
+        return array
+    if dtype.kind in "iu" and type(operand) is int:
+        limits = np.iinfo(dtype)
+        return array.astype(dtype) if limits.min <= operand <= limits.max else array
+    if dtype.kind == "f" and type(operand) is complex:
+        dtype = np.result_type(dtype, np.complex64)
+    fits = dtype.kind in "fc" and abs(operand) <= float(np.finfo(dtype).max)
+    return array.astype(dtype) if fits else array
+
+
+def as_shape(extents: Iterable[Any]) -> tuple[int, ...]:
+    shape = tuple(map(operator.index, extents))
+    if not all(0 <= extent < 2**63 for extent in shape):
+        raise ValueError("the size of an axis is outside the range [0, 2**63)")
+    return shape
 
 
 def result_type(arrays: Sequence[Array], out: Array | None, dtype: Any) -> np.dtype[Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,6 +11,7 @@ from numpy.typing import DTypeLike
 from . import _native
 from ._call import prepare
 from ._native import Path
+from ._operands import as_shape
 from ._types import Keywords, Optimize
 
 if TYPE_CHECKING:
@@ -45,9 +45,7 @@ def find_path(
     memory_limit: in bytes, for elements of `dtype`; labels are sliced to keep it.
     temperature, rel_temperature, nbranch: how "random-greedy" picks among candidates.
     """
-    extents = [[operator.index(extent) for extent in shape] for shape in shapes]
-    if any(not 0 <= extent < 2**63 for shape in extents for extent in shape):
-        raise ValueError("the size of an axis is outside the range [0, 2**63)")
+    extents = [as_shape(shape) for shape in shapes]
     options = _native.Options(
         optimize=optimize,
         minimize=minimize,

@@ -14,11 +14,10 @@ Description: TypeAlias = tuple[np.dtype[Any], tuple[int, ...], tuple[int, ...]]
 Optimize: TypeAlias = bool | str | Path | Sequence[str | Sequence[int] | float]
 
 
-class Keywords(TypedDict, total=False):
-    """The options of `einsum` and `compile`."""
+class EngineKeywords(TypedDict, total=False):
+    """The options of derivatives and operators."""
 
     dtype: DTypeLike | None
-    order: Literal["C", "F", "A", "K", "c", "f", "a", "k"] | None
     casting: Casting
     optimize: Optimize | None
     memory_limit: int | None
@@ -27,6 +26,12 @@ class Keywords(TypedDict, total=False):
     sizes: Mapping[str, int] | None
     rows: Mapping[str, int] | None
     threads: int | None
-    executor: Any
     preferred_element_type: DTypeLike | None
     precision: Literal["default", "high", "highest"] | None
+
+
+class Keywords(EngineKeywords, total=False):
+    """The options of `einsum`, `compile` and the products."""
+
+    order: Literal["C", "F", "A", "K", "c", "f", "a", "k"] | None
+    executor: Any

@@ -4,11 +4,12 @@ use std::ffi::{c_int, c_long};
 use std::ops::Range;
 use std::ptr::null_mut;
 
-use einsumc::{DType, Layout, View, ViewMut};
+use einsumc::{DType, Layout, Tensor, View, ViewMut};
 use numpy::npyffi::{self, NPY_ARRAY_WRITEABLE, NPY_TYPES, NpyTypes, PY_ARRAY_API};
 use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
-use pyo3::exceptions::PyTypeError;
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 use smallvec::SmallVec;
 
 use crate::errors::to_exception;
@@ -29,6 +30,23 @@ pub fn read_all<'a, 'py>(
         views.push(unsafe { View::from_raw_parts(origin(array), layout) });
     }
     true
+}
+
+/// Views of arrays that the Python half has made readable.
+pub fn views<'a>(arrays: &'a Bound<'_, PyTuple>) -> PyResult<Views<'a>> {
+    let mut views = Views::new();
+    read_all(arrays.iter_borrowed(), &mut views).then_some(views).ok_or_else(unreadable)
+}
+
+/// A view of one such array.
+pub fn view<'a>(array: &'a Array<'_>) -> PyResult<View<'a>> {
+    let mut views = Views::new();
+    read_all([array.as_any().as_borrowed()].into_iter(), &mut views);
+    views.pop().ok_or_else(unreadable)
+}
+
+fn unreadable() -> PyErr {
+    PyValueError::new_err("an operand's strides reach past all memory")
 }
 
 /// A view to write `out` through, unless it is read-only, unusual or may overlap an operand.
@@ -59,29 +77,68 @@ pub fn written_by<'py>(
     layout: &Layout,
     fill: impl FnOnce(ViewMut<'_>) -> PyResult<()>,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let (shape, descriptor) = (layout.shape(), to_numpy(py, layout.dtype())?);
-    let rank = c_int::try_from(shape.len()).unwrap_or(c_int::MAX);
-    // SAFETY: NumPy takes over the descriptor, and only reads `shape`, whose entries fit an
-    // `isize`. The fresh array is dense, aligned and known to nobody else, and the view has its
+    // SAFETY: the fresh array is dense, aligned and known to nobody else, and the view has its
     // layout.
+    unsafe {
+        let array = new_array(py, layout, null_mut())?;
+        let dense = Layout::row_major(layout.dtype(), layout.shape()).map_err(to_exception)?;
+        fill(ViewMut::from_raw_parts(origin(&array), dense))?;
+        scalar_at_rank_zero(array)
+    }
+}
+
+/// The owner of an array's memory, where the library allocated that.
+#[pyclass(frozen, module = "einsumc._native")]
+struct Memory(Tensor);
+
+/// A tensor as an array, without a copy. At rank 0 the result is a NumPy scalar.
+pub fn adopt(py: Python<'_>, tensor: Tensor) -> PyResult<Bound<'_, PyAny>> {
+    let owner = Bound::new(py, Memory(tensor))?;
+    let tensor = &owner.get().0;
+    // SAFETY: a tensor is dense and aligned. The array takes over the reference to its owner, which
+    // does nothing more with the elements than free them.
+    unsafe {
+        let array = new_array(py, tensor.layout(), tensor.as_bytes().as_ptr().cast_mut())?;
+        if PY_ARRAY_API.PyArray_SetBaseObject(py, array.as_array_ptr(), owner.into_ptr()) < 0 {
+            return Err(PyErr::fetch(py));
+        }
+        scalar_at_rank_zero(array)
+    }
+}
+
+/// A C-contiguous array of the layout's type and shape.
+///
+/// # Safety
+///
+/// `data` is null, for NumPy to allocate; or holds the elements, aligned, while the array lives.
+#[inline]
+unsafe fn new_array<'py>(py: Python<'py>, layout: &Layout, data: *mut u8) -> PyResult<Array<'py>> {
+    let (shape, descriptor) = (layout.shape(), to_numpy(py, layout.dtype())?);
+    // SAFETY: NumPy takes over the descriptor, and only reads `shape`, whose entries fit an `isize`.
     unsafe {
         let array = PY_ARRAY_API.PyArray_NewFromDescr(
             py,
             npyffi::get_type_object(py, NpyTypes::PyArray_Type),
             descriptor.into_dtype_ptr(),
-            rank,
+            c_int::try_from(shape.len()).unwrap_or(c_int::MAX),
             shape.as_ptr().cast_mut().cast(),
             null_mut(),
-            null_mut(),
-            0,
+            data.cast(),
+            if data.is_null() { 0 } else { NPY_ARRAY_WRITEABLE },
             null_mut(),
         );
-        let array: Array<'py> = Bound::from_owned_ptr_or_err(py, array)?.cast_into_unchecked();
-        let dense = Layout::row_major(layout.dtype(), shape).map_err(to_exception)?;
-        fill(ViewMut::from_raw_parts(origin(&array), dense))?;
-        if rank > 0 {
-            return Ok(array.into_any());
-        }
+        Ok(Bound::from_owned_ptr_or_err(py, array)?.cast_into_unchecked())
+    }
+}
+
+#[inline]
+fn scalar_at_rank_zero(array: Array<'_>) -> PyResult<Bound<'_, PyAny>> {
+    let py = array.py();
+    if array.ndim() > 0 {
+        return Ok(array.into_any());
+    }
+    // SAFETY: NumPy takes over the reference to the array, and returns a new one.
+    unsafe {
         Bound::from_owned_ptr_or_err(py, PY_ARRAY_API.PyArray_Return(py, array.into_ptr().cast()))
     }
 }

@@ -105,10 +105,7 @@ pub fn contract<'py>(
     out: Option<Array<'py>>,
 ) -> PyResult<Bound<'py, PyAny>> {
     let py = operands.py();
-    let mut views = Views::new();
-    if !arrays::read_all(operands.iter_borrowed(), &mut views) {
-        return Err(PyValueError::new_err("an operand's strides reach past all memory"));
-    }
+    let views = arrays::views(operands)?;
     let target = out.as_ref().and_then(|out| arrays::write(out, operands.iter_borrowed()));
     let layout = target.as_ref().map(|target| target.layout().clone());
     let (plan, is_direct) = interrupt::search(py, &options.0, |options| {

@@ -54,6 +54,14 @@ pub fn search<T: Send>(
     options: &Options,
     plan: impl FnOnce(&Options) -> einsumc::Result<T> + Send,
 ) -> PyResult<T> {
+    heeding_signals(py, |monitor| plan(&options.clone().monitor(monitor)))
+}
+
+/// Calls `work` without the GIL, with a monitor that a signal cancels.
+pub fn heeding_signals<T: Send>(
+    py: Python<'_>,
+    work: impl FnOnce(Monitor) -> einsumc::Result<T> + Send,
+) -> PyResult<T> {
     let raised = Arc::new(Mutex::new(None));
     let slot = Arc::clone(&raised);
     let monitor = Monitor::with_progress(move |_| match Python::attach(|py| py.check_signals()) {
@@ -63,8 +71,7 @@ pub fn search<T: Send>(
             ControlFlow::Break(())
         }
     });
-    let options = options.clone().monitor(monitor);
-    let outcome = py.detach(|| guarded(|| plan(&options)));
+    let outcome = py.detach(|| guarded(|| work(monitor)));
     let exception = raised.lock().expect("nothing panics under this lock").take();
     exception.map_or(outcome, Err)
 }

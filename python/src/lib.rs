@@ -4,10 +4,14 @@
 mod arrays;
 mod call;
 mod errors;
+mod gradient;
 mod interrupt;
+mod operator;
 mod options;
 mod path;
 mod plan;
+mod products;
+mod spec;
 
 use pyo3::prelude::*;
 
@@ -19,11 +23,19 @@ mod _native {
     #[pymodule_export]
     use super::call::{contract, einsum, promote, result_shape};
     #[pymodule_export]
+    use super::gradient::{jvp, vjp};
+    #[pymodule_export]
+    use super::operator::{Jacobian, LinearOperator, MultilinearOperator};
+    #[pymodule_export]
     use super::options::Options;
     #[pymodule_export]
     use super::path::{Path, find_path};
     #[pymodule_export]
     use super::plan::Plan;
+    #[pymodule_export]
+    use super::products::{dot_general_spec, product_spec, tensordot_spec};
+    #[pymodule_export]
+    use super::spec::Spec;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

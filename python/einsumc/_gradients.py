@@ -1,0 +1,85 @@
+"""The derivatives of an einsum."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._call import Call, prepare_for_engine
+from ._operands import as_array, as_array_beside, result_type
+from ._types import EngineKeywords
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def vjp(
+    spec: str,
+    operands: Iterable[ArrayLike],
+    cotangent: ArrayLike,
+    **keywords: Unpack[EngineKeywords],
+) -> list[Any]:
+    """For each operand, the gradient of ``sum(cotangent * einsum(spec, *operands))``.
+
+    It takes any sum-product spec, and costs about three times the einsum however many operands
+    there are. As in JAX, nothing is conjugated. The keywords are those of `einsum`, but for `out`,
+    `order` and `executor`.
+
+    >>> signal, kernel = vjp("o<+k; k => o", [[1, 2, 3], [10, 20]], [1, 1])
+    >>> signal.tolist(), kernel.tolist()
+    ([10, 30, 20], [3, 5])
+    """
+    call, _ = _prepare(spec, operands, [cotangent], keywords)
+    return _native.vjp(call.spec, tuple(call.operands), _native.Options(**call.options), False)
+
+
+def value_and_vjp(
+    spec: str,
+    operands: Iterable[ArrayLike],
+    cotangent: ArrayLike,
+    **keywords: Unpack[EngineKeywords],
+) -> tuple[Any, list[Any]]:
+    """The einsum and its `vjp` in one pass, for one step more than the gradients alone.
+
+    >>> value, (left, _) = value_and_vjp("i,i->", [[1, 2], [3, 4]], 1)
+    >>> int(value), left.tolist()
+    (11, [3, 4])
+    """
+    call, _ = _prepare(spec, operands, [cotangent], keywords)
+    options = _native.Options(**call.options)
+    value, *gradients = _native.vjp(call.spec, tuple(call.operands), options, True)
+    return value, gradients
+
+
+def jvp(
+    spec: str,
+    operands: Iterable[ArrayLike],
+    tangents: Iterable[ArrayLike | None],
+    **keywords: Unpack[EngineKeywords],
+) -> Any:
+    """How the einsum changes as each operand moves along its tangent. `None` stands for zeros.
+
+    >>> int(jvp("i,i->", [[1, 2], [3, 4]], [[1, 0], None]))
+    3
+    """
+    arrays, seeds = [as_array(operand) for operand in operands], list(tangents)
+    for position, array in enumerate(arrays[: len(seeds)]):
+        if seeds[position] is None:
+            seeds[position] = np.broadcast_to(np.zeros((), array.dtype), array.shape)
+    call, count = _prepare(spec, arrays, seeds, keywords)
+    readable, options = tuple(call.operands), _native.Options(**call.options)
+    return _native.jvp(call.spec, readable[:count], readable[count:], options)
+
+
+def _prepare(
+    spec: str, operands: Iterable[ArrayLike], seeds: list[Any], keywords: EngineKeywords
+) -> tuple[Call, int]:
+    """A call whose operands are followed by the seeds, and the count of those operands."""
+    arrays = [as_array(operand) for operand in operands]
+    dtype = result_type(arrays, None, None)
+    seeds = [as_array_beside(seed, dtype) for seed in seeds]
+    return prepare_for_engine(spec, [*arrays, *seeds], keywords), len(arrays)
