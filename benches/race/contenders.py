@@ -1,0 +1,188 @@
+"""How each library is called in the race.
+
+A contender takes a case and its numpy arrays and returns a function of no arguments that computes
+a fresh, C-contiguous result. Peers are given every advantage that their users can take: the path is
+found beforehand, and whatever they can prepare or compile is prepared or compiled.
+"""
+
+import ctypes
+import functools
+import math
+import os
+import weakref
+from pathlib import Path
+
+import numpy as np
+
+RACE_HOME = Path(os.environ.get("RACE_HOME", Path.home() / ".cache/einsum-race"))
+
+
+class NotApplicable(Exception):
+    """The library has no way to express this case."""
+
+
+def einsumc(case, arrays):
+    import einsumc
+
+    if "path" in case:
+        return functools.partial(
+            einsumc.compile(case["spec"], *arrays, optimize=case["path"]), *arrays
+        )
+    return functools.partial(einsumc.einsum, case["spec"], *arrays)
+
+
+def _contraction(case, arrays):
+    """opt_einsum's (path, info) for the case: its published path, else an exact or good search."""
+    import opt_einsum
+
+    if "conv" in case:
+        raise NotApplicable
+    search = [tuple(step) for step in case["path"]] if "path" in case else "auto-hq"
+    return opt_einsum.contract_path(case["spec"], *arrays, optimize=search)
+
+
+def _stepwise(case, arrays, operands, einsum, contiguous):
+    steps = []
+    for positions, _, spec, *_ in _contraction(case, arrays)[1].contraction_list:
+        letters = {}
+        ascii_spec = "".join(
+            c if c in ",->" else letters.setdefault(c, _letter(len(letters))) for c in spec
+        )
+        steps.append((positions, ascii_spec))
+
+    def run():
+        live = list(operands)
+        for positions, spec in steps:
+            live.append(einsum(spec, *[live.pop(p) for p in positions]))
+        return contiguous(live[0])
+
+    return run
+
+
+def _letter(n):
+    return chr(ord("a") + n) if n < 26 else chr(ord("A") + n - 26)
+
+
+def _c_order(array):
+    return np.asarray(array, order="C")
+
+
+def numpy(case, arrays):
+    return _stepwise(case, arrays, arrays, functools.partial(np.einsum, optimize=True), _c_order)
+
+
+def numpy_loop(case, arrays):
+    """numpy.einsum without optimisation: the one to beat on tiny and elementwise cases."""
+    if len(arrays) == 1 or "path" in case or _contraction(case, arrays)[1].naive_cost > 4e8:
+        raise NotApplicable
+    return functools.partial(np.einsum, case["spec"], *arrays, order="C")
+
+
+def cotengra(case, arrays):
+    import cotengra
+
+    path = _contraction(case, arrays)[0]
+    expression = cotengra.einsum_expression(case["spec"], *[a.shape for a in arrays], optimize=path)
+    return lambda: _c_order(expression(*arrays))
+
+
+def tblis(case, arrays):
+    # TBLIS drops to generic kernels, five times slower, on a processor that it does not recognise.
+    flags = Path("/proc/cpuinfo").read_text()
+    if "avx2" in flags:
+        os.environ.setdefault("BLIS_ARCH_TYPE", "skx" if "avx512vl" in flags else "haswell")
+    import pytblis
+
+    if arrays[0].dtype.kind not in "fc":
+        raise NotApplicable
+    pytblis.set_num_threads(len(os.sched_getaffinity(0)))
+    if len(arrays) == 1 and sorted(case["spec"].split("->")[0]) == sorted(
+        case["spec"].split("->")[-1]
+    ):
+        return lambda: pytblis.ascontiguousarray(np.einsum(case["spec"], arrays[0]))
+    return _stepwise(
+        case, arrays, arrays, functools.partial(pytblis.einsum, optimize=False), _c_order
+    )
+
+
+def torch(case, arrays):
+    import torch
+
+    torch.set_num_threads(len(os.sched_getaffinity(0)))
+    tensors = [torch.from_numpy(a) for a in arrays]
+    if "conv" not in case:
+        return _stepwise(case, arrays, tensors, torch.einsum, lambda t: t.contiguous().numpy())
+    image = tensors[0].permute(0, 3, 1, 2)
+    weight = (
+        tensors[1].permute(3, 2, 0, 1)
+        if tensors[1].ndim == 4
+        else tensors[1].permute(2, 0, 1)[:, None]
+    )
+    weight = weight.contiguous(memory_format=torch.channels_last)
+    return lambda: (
+        torch.conv2d(image, weight, **case["conv"]).permute(0, 2, 3, 1).contiguous().numpy()
+    )
+
+
+def jax(case, arrays):
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    if "conv" in case:
+        conv = case["conv"]
+
+        def compute(image, weight):
+            return jax.lax.conv_general_dilated(
+                image,
+                weight if weight.ndim == 4 else weight[:, :, None, :],
+                [conv["stride"]] * 2,
+                [(conv["padding"],) * 2] * 2,
+                rhs_dilation=[conv["dilation"]] * 2,
+                dimension_numbers=("NHWC", "HWIO", "NHWC"),
+                feature_group_count=conv["groups"],
+            )
+    else:
+        path = _contraction(case, arrays)[0]
+
+        def compute(*operands):
+            return jax.numpy.einsum(case["spec"], *operands, optimize=path)
+
+    compiled, operands = jax.jit(compute), [jax.device_put(a) for a in arrays]
+    return lambda: compiled(*operands).block_until_ready()
+
+
+def cpueinsum(case, arrays):
+    path, info = _contraction(case, arrays)
+    dtypes = ["float32", "float64", "complex64", "complex128"]
+    if arrays[0].dtype.name not in dtypes:
+        raise NotApplicable
+    shape = [info.size_dict[label] for label in info.output_subscript]
+    words = [dtypes.index(arrays[0].dtype.name), len(os.sched_getaffinity(0)), len(arrays)]
+    for labels, array in zip(info.input_subscripts.split(","), arrays, strict=True):
+        words += [array.ctypes.data, array.ndim, *map(ord, labels), *array.shape]
+    words += [0, len(shape), *map(ord, info.output_subscript), *shape]
+    live = list(range(len(arrays)))
+    for new, step in enumerate((s for s in path if len(s) == 2), len(arrays)):
+        words += [live.pop(p) for p in sorted(step, reverse=True)]
+        live.append(new)
+
+    library = ctypes.CDLL(str(RACE_HOME / "cpueinsum/target/release/libcpueinsum_adapter.so"))
+    library.plan_new.restype = ctypes.c_void_p
+    plan = ctypes.c_void_p(
+        library.plan_new((ctypes.c_int64 * len(words))(*words), ctypes.c_size_t(len(words)))
+    )
+    if not plan or not math.prod(shape):
+        raise NotApplicable
+
+    def run():
+        out = np.empty(shape, arrays[0].dtype)
+        library.plan_run(plan, ctypes.c_void_p(out.ctypes.data))
+        return out
+
+    weakref.finalize(run, library.plan_free, plan)
+    return run
+
+
+CONTENDERS = {
+    f.__name__: f for f in (einsumc, numpy, numpy_loop, cotengra, tblis, torch, jax, cpueinsum)
+}

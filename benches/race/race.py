@@ -1,0 +1,279 @@
+#!/usr/bin/env python3
+"""Times einsumc beside every peer on the same arrays, in one run, and checks that they agree.
+
+The score of a case is (time of the fastest peer on that case) / (time of einsumc): above 1, einsumc
+wins. A suite's score is the geometric mean. Times are the best of repeated warm calls, allocation
+of the result included. Each library lives in its own process, pinned to the same cores and
+suspended while another is timed, so that no spinning thread pool slows a rival.
+"""
+
+import argparse
+import json
+import math
+import multiprocessing
+import os
+import re
+import signal
+import statistics
+import sys
+import time
+from pathlib import Path
+
+WORKLOADS = Path(__file__).resolve().parent.parent / "workloads"
+PEERS = "numpy,numpy_loop,cotengra,tblis,torch,jax,cpueinsum"
+DTYPES = {
+    "f32": "float32",
+    "f64": "float64",
+    "c64": "complex64",
+    "c128": "complex128",
+    "i64": "int64",
+}
+
+
+def make_arrays(case):
+    """Seeded operands, scaled so that a long chain neither overflows nor underflows."""
+    import numpy as np
+
+    rng, dtype = np.random.default_rng(0), np.dtype(DTYPES[case["dtype"]])
+    scale = 1.0
+    if len(case["shapes"]) > 2:
+        inputs, _, output = case["spec"].partition("->")
+        sizes = {
+            label: n
+            for term, shape in zip(inputs.split(","), case["shapes"], strict=True)
+            for label, n in zip(term, shape, strict=True)
+        }
+        terms = sum(math.log(max(n, 1)) for label, n in sizes.items() if label not in output)
+        scale = math.exp(-terms / len(case["shapes"]))
+    arrays = []
+    for shape in case["shapes"]:
+        count = min(math.prod(shape), 100_003)
+        values = rng.uniform(0.1, 1.9, count) * scale
+        if dtype.kind == "c":
+            values = values * np.exp(0.2j * rng.standard_normal(count))
+        if dtype.kind == "i":
+            values = rng.integers(-9, 10, count)
+        arrays.append(np.resize(values.astype(dtype), shape))
+    return arrays
+
+
+def fingerprint(result):
+    import numpy as np
+
+    result = np.asarray(result)
+    picks = np.random.default_rng(1).integers(0, result.size, 512) if result.size else []
+    return (
+        result.shape,
+        result.flags.c_contiguous,
+        result.reshape(-1)[picks].astype(complex).tolist(),
+    )
+
+
+def agree(ours, theirs, dtype):
+    tolerance = 2e-3 if dtype in ("f32", "c64") else 1e-9
+    return ours[:2] == theirs[:2] and all(
+        abs(a - b) <= tolerance * abs(b) for a, b in zip(ours[2], theirs[2], strict=True)
+    )
+
+
+def best_time(run, budget):
+    calls, best, deadline = 1, math.inf, time.perf_counter() + budget
+    while True:
+        start = time.perf_counter()
+        for _ in range(calls):
+            run()
+        end = time.perf_counter()
+        best = min(best, (end - start) / calls)
+        if end >= deadline:
+            return best
+        if end - start < 1e-3:
+            calls *= 2
+
+
+def serve(name, threads, pipe):
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:threads])
+    for handicap in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+        os.environ.pop(handicap, None)
+    os.environ["JAX_PLATFORMS"] = "cpu"
+    import warnings
+
+    import contenders
+
+    warnings.simplefilter("ignore")
+    while True:
+        request, argument = pipe.recv()
+        try:
+            if request == "prepare":
+                run = None
+                arrays = make_arrays(argument)
+                start = time.perf_counter()
+                run = contenders.CONTENDERS[name](argument, arrays)
+                result = run()
+                reply = time.perf_counter() - start, fingerprint(result)
+                del result
+            else:
+                reply = best_time(run, argument)
+        except contenders.NotApplicable:
+            reply = "n/a"
+        except Exception as error:
+            reply = f"{type(error).__name__}: {error}"[:120]
+        pipe.send(reply)
+
+
+class Worker:
+    """One library in a child process that runs only while it answers a request."""
+
+    def __init__(self, name, threads):
+        self.name, self.threads, self.process = name, threads, None
+
+    def ask(self, request, argument, timeout):
+        if self.process is None:
+            context = multiprocessing.get_context("spawn")
+            self.pipe, theirs = context.Pipe()
+            self.process = context.Process(target=serve, args=(self.name, self.threads, theirs))
+            self.process.start()
+            theirs.close()
+        os.kill(self.process.pid, signal.SIGCONT)
+        try:
+            self.pipe.send((request, argument))
+            if self.pipe.poll(timeout):
+                reply = self.pipe.recv()
+                os.kill(self.process.pid, signal.SIGSTOP)
+                return reply
+            failure = "timed out"
+        except (EOFError, OSError):
+            failure = "crashed"
+        self.close()
+        return failure
+
+    def close(self):
+        if self.process is not None:
+            self.process.kill()
+            self.process.join()
+            self.process = None
+
+
+def race(case, workers, options):
+    row = {"name": case["name"], "seconds": {}, "first_call": {}, "failed": {}}
+    prints = {}
+    for worker in workers:
+        reply = worker.ask("prepare", case, options.timeout)
+        if isinstance(reply, str):
+            row["failed"][worker.name] = reply
+        else:
+            row["first_call"][worker.name], prints[worker.name] = reply
+    # The result that most libraries share is the right one; einsumc has no vote.
+    voters = [p for name, p in prints.items() if name != "einsumc"] or list(prints.values())
+    truth = max(voters, key=lambda p: sum(agree(q, p, case["dtype"]) for q in voters), default=None)
+    for name, print_ in prints.items():
+        if not agree(print_, truth, case["dtype"]):
+            row["failed"][name] = "wrong result"
+    for round_ in range(options.rounds):
+        for worker in workers:
+            best = row["seconds"].get(worker.name, math.inf)
+            hopeless = (
+                round_
+                and worker.name != "einsumc"
+                and best > 3 * min(row["seconds"].values(), default=0)
+            )
+            if worker.name in row["failed"] or hopeless:
+                continue
+            reply = worker.ask("time", options.budget, options.timeout)
+            if isinstance(reply, str):
+                row["failed"][worker.name] = reply
+                row["seconds"].pop(worker.name, None)
+            else:
+                row["seconds"][worker.name] = min(best, reply)
+    return row
+
+
+def fastest_peer(row):
+    return min(
+        ((t, name) for name, t in row["seconds"].items() if name != "einsumc"),
+        default=(math.nan, "none"),
+    )
+
+
+def score(row):
+    """A failure scores 0.01, so that it cannot be averaged away."""
+    return fastest_peer(row)[0] / row["seconds"]["einsumc"] if "einsumc" in row["seconds"] else 0.01
+
+
+def print_row(row, with_einsumc):
+    seconds, peer = fastest_peer(row)
+    line = f"{row['name'][:44]:44} {peer:>10} {seconds * 1e3:11.4f} ms"
+    if with_einsumc:
+        line += f"   einsumc {row['seconds'].get('einsumc', math.nan) * 1e3:11.4f} ms"
+        line += f"   x{score(row):.2f}"
+    failed = {name: why for name, why in row["failed"].items() if why != "n/a"}
+    print(line, failed or "", flush=True)
+
+
+def summarise(suite, rows, with_einsumc):
+    rows = [row for row in rows if fastest_peer(row)[1] != "none"]
+    for name in PEERS.split(","):
+        ratios = [
+            fastest_peer(row)[0] / row["seconds"][name] for row in rows if name in row["seconds"]
+        ]
+        if ratios:
+            print(
+                f"  {name:10} x{statistics.geometric_mean(ratios):.2f} of the fastest peer, "
+                f"{len(ratios)} cases"
+            )
+    if with_einsumc and rows:
+        scores = [score(row) for row in rows]
+        first = statistics.median(
+            row["first_call"].get("einsumc", math.inf) - row["seconds"].get("einsumc", 0)
+            for row in rows
+        )
+        print(
+            f"{suite}: score {statistics.geometric_mean(scores):.2f}, worst {min(scores):.2f}, "
+            f"wins {sum(s > 1 for s in scores)}/{len(scores)}, "
+            f"median extra on the first call {first * 1e3:.2f} ms"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "suites", nargs="+", help="names in ../workloads, or paths of JSON Lines files"
+    )
+    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--match", default="", help="only cases whose name matches this regex")
+    parser.add_argument("--peers", default=PEERS)
+    parser.add_argument("--peers-only", action="store_true")
+    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument(
+        "--budget", type=float, default=0.1, help="seconds of calls per library and round"
+    )
+    parser.add_argument("--timeout", type=float, default=40)
+    parser.add_argument("--json", type=Path, help="write every time here")
+    options = parser.parse_args()
+
+    with_einsumc = not options.peers_only
+    workers = [
+        Worker(name, options.threads)
+        for name in ["einsumc"] * with_einsumc + options.peers.split(",")
+    ]
+    results = {}
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    try:
+        for suite in options.suites:
+            file = Path(suite) if suite.endswith(".jsonl") else WORKLOADS / f"{suite}.jsonl"
+            rows = results[file.stem] = []
+            for case in map(json.loads, file.read_text().splitlines()):
+                if re.search(options.match, case["name"]):
+                    rows.append(race(case, workers, options))
+                    print_row(rows[-1], with_einsumc)
+            summarise(file.stem, rows, with_einsumc)
+    finally:
+        for worker in workers:
+            worker.close()
+        if options.json:
+            options.json.write_text(json.dumps(results))
+
+
+if __name__ == "__main__":
+    main()
