@@ -13,4 +13,4 @@ pub mod tensor;
 
 pub use dtype::{DType, Kind, kind_of};
 pub use names::ParseNameError;
-pub use semiring::Semiring;
+pub use semiring::{Semiring, identity_wraps};

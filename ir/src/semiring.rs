@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::{DType, Kind, kind_of};
+
 /// How terms are reduced, and how the operands of one term are combined.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -36,5 +38,14 @@ impl Semiring {
 impl fmt::Display for Semiring {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())
+    }
+}
+
+/// Whether adding to the reduction's identity can wrap, so that padding has to absorb its term.
+pub fn identity_wraps(semiring: Semiring, arithmetic: DType) -> bool {
+    match kind_of(arithmetic) {
+        Kind::Signed => matches!(semiring, Semiring::MaxPlus | Semiring::MinPlus),
+        Kind::Unsigned => semiring == Semiring::MinPlus,
+        _ => false,
     }
 }

@@ -4,11 +4,11 @@
 //! its labels in the other input. So the ops before that one neither repeat work for each position
 //! of the kernel nor store its copies.
 
+use einsumc_ir::Semiring;
 use einsumc_ir::tensor::{
     Access, Home, Index, Label, LabelInfo, Op, OpKind, Program, Update, Value, ValueId,
     row_major_strides,
 };
-use einsumc_ir::{Kind, Semiring, kind_of};
 use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
@@ -218,8 +218,7 @@ impl<'a> Builder<'a> {
 
     /// Whether a padded read differs from a plain one even inside its axis.
     fn padding_absorbs(&self) -> bool {
-        matches!(self.signature.semiring, Semiring::MaxPlus | Semiring::MinPlus)
-            && matches!(kind_of(self.signature.arithmetic), Kind::Signed | Kind::Unsigned)
+        einsumc_ir::identity_wraps(self.signature.semiring, self.signature.arithmetic)
     }
 
     /// Adds the op that has the result's indices, and a `permute` that rounds if that op may not.

@@ -2,7 +2,7 @@
 
 use einsumc_ir::loops::{Advance, Axis, Buffer, Formula, Input, OUTPUT, Place, Resume};
 use einsumc_ir::tensor::{Access, Home, Label, Op, Program, Term, Update, Value};
-use einsumc_ir::{Kind, Semiring, kind_of};
+use einsumc_ir::{Kind, identity_wraps, kind_of};
 use smallvec::SmallVec;
 
 use super::blocks::Piece;
@@ -291,15 +291,13 @@ pub(super) fn home(value: &Value) -> Place {
 }
 
 pub(super) fn formula(program: &Program, op: &Op) -> Formula {
-    let identity_wraps = op.inputs.len() == 2
-        && matches!(program.semiring, Semiring::MaxPlus | Semiring::MinPlus)
-        && matches!(kind_of(program.arithmetic), Kind::Signed | Kind::Unsigned);
+    let absorbs = op.inputs.len() == 2 && identity_wraps(program.semiring, program.arithmetic);
     let input = |access: &Access| {
         let value = program.value(access.value);
         Input {
             dtype: value.dtype,
             conjugate: matches!(value.home, Home::Input { conjugate: true, .. }),
-            absorbing: identity_wraps && access.has_padding(),
+            absorbing: absorbs && access.has_padding(),
         }
     };
     let result = program.value(op.result.value);

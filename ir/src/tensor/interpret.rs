@@ -354,7 +354,7 @@ impl<'a, T: Scalar> Machine<'a, T> {
         'a: 'b,
     {
         let value = self.program.value(access.value);
-        let is_tropical = matches!(self.program.semiring, Semiring::MaxPlus | Semiring::MinPlus);
+
         let axes = access.indices.iter().zip(&value.strides);
         let step = axes
             .flat_map(|(index, &stride)| index.terms.iter().map(move |term| (term, stride)))
@@ -367,7 +367,8 @@ impl<'a, T: Scalar> Machine<'a, T> {
             load: loader(value.dtype),
             step: (!access.has_padding()).then_some(step),
             conjugates: matches!(value.home, Home::Input { conjugate: true, .. }),
-            absorbs: T::WRAPS && is_tropical && access.has_padding(),
+            absorbs: crate::identity_wraps(self.program.semiring, self.program.arithmetic)
+                && access.has_padding(),
         }
     }
 

@@ -10,8 +10,6 @@ pub(super) trait Scalar: Copy + PartialEq {
     const ZERO: Self;
     /// The identities of `max` and `min`.
     const BOUNDS: [Self; 2];
-    /// Whether adding to an identity of `max` or `min` would wrap.
-    const WRAPS: bool = false;
 
     fn plus(self, other: Self) -> Self;
     fn times(self, other: Self) -> Self;
@@ -122,7 +120,7 @@ macro_rules! integers {
         impl Scalar for $type {
             const ZERO: Self = 0;
             const BOUNDS: [Self; 2] = [Self::MIN, Self::MAX];
-            const WRAPS: bool = true;
+
 
             fn plus(self, other: Self) -> Self {
                 self.wrapping_add(other)

@@ -135,6 +135,7 @@ fn padding_is_the_identity_and_absorbs_only_where_it_would_wrap() {
     };
     gives(&filter("i8", "max-plus"), &[&[5.0], &[-1.0, 2.0]], &[7.0]);
     gives(&filter("i8", "min-plus"), &[&[5.0], &[1.0, 2.0]], &[7.0]);
+    gives(&filter("u8", "max-plus"), &[&[0.0], &[1.0, 2.0]], &[2.0]);
     gives(&filter("i8", "sum-plus"), &[&[5.0], &[1.0, 2.0]], &[8.0]);
     let product = run(&filter("f64", "sum-product"), &[&[5.0], &[INF, 2.0]], &[0.0], false);
     assert!(is_nan(product.unwrap()));
