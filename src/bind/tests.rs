@@ -2,6 +2,7 @@ use einsumc_ir::tensor::Index;
 use proptest::prelude::*;
 
 use super::{Bindings, Problem, Subscripts, assume_shapes, bind};
+use crate::syntax::tests::{seeded, snapshot_each};
 use crate::{Result, Spec};
 
 /// Binds `"spec @ 2x3 3x4 @ size k=3, row r=1, param s=2, padding=1"`. `()` is a scalar.
@@ -37,15 +38,7 @@ fn bindings(text: &str) -> Bindings {
 
 /// Snapshots the problem or the error of each case. `?` marks a padded index.
 fn snapshot(name: &str, cases: &[&str]) {
-    let outcome = |case: &&str| match bound(case) {
-        Ok(problem) => format!("# {case}\n{}\n", show(&problem)),
-        Err(error) => format!("# {case}\n{:?}: {error}\n", error.kind()),
-    };
-    let report = cases.iter().map(outcome).collect::<Vec<_>>().join("\n");
-    insta::with_settings!(
-        { snapshot_path => "../../snapshots", prepend_module_to_snapshot => false, omit_expression => true },
-        { insta::assert_snapshot!(name, report) }
-    );
+    snapshot_each(name, cases, |case| bound(case).map(|problem| show(&problem) + "\n"));
 }
 
 fn show(problem: &Problem) -> String {
@@ -206,12 +199,7 @@ fn stays_inside(problem: &Problem) -> bool {
 const AXIS: &str = r"[ijk_1]|[123]\*[ijk](\+1)?|([23]\*)?[ij][<=](\+[12])?\+(2\*)?[jk]";
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-        failure_persistence: None,
-        cases: 2000,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded())]
 
     #[test]
     fn what_binds_stays_inside_its_axes(

@@ -12,7 +12,7 @@ pub(crate) mod print;
 mod questions;
 mod spec;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 pub(crate) use explain::odd_character;
 pub(crate) use lexer::Notation;

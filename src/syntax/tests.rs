@@ -1,19 +1,28 @@
 use proptest::prelude::*;
 
 use super::{MAX_OPERANDS, MAX_TEXT, Pattern, Spec, Subscript};
-use crate::ErrorKind;
+use crate::{ErrorKind, Result};
 
-/// Snapshots the tree or the error of each spec.
 fn snapshot(name: &str, specs: &[&str]) {
-    let outcome = |text: &&str| match Spec::parse(text) {
-        Ok(spec) => format!("# {text:?}\n{}", spec.syntax_tree()),
-        Err(error) => format!("# {text:?}\n{:?}: {error}\n", error.kind()),
+    snapshot_each(name, specs, |text| Ok(Spec::parse(text)?.syntax_tree()));
+}
+
+/// Snapshots the text or the error that `show` gives for each case.
+pub(crate) fn snapshot_each(name: &str, cases: &[&str], show: fn(&str) -> Result<String>) {
+    let outcome = |case: &&str| match show(case) {
+        Ok(text) => format!("# {case}\n{text}"),
+        Err(error) => format!("# {case}\n{:?}: {error}\n", error.kind()),
     };
-    let report = specs.iter().map(outcome).collect::<Vec<_>>().join("\n");
+    let report = cases.iter().map(outcome).collect::<Vec<_>>().join("\n");
     insta::with_settings!(
         { snapshot_path => "../../snapshots", prepend_module_to_snapshot => false, omit_expression => true },
         { insta::assert_snapshot!(name, report) }
     );
+}
+
+pub(crate) fn seeded() -> ProptestConfig {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    ProptestConfig { rng_seed, failure_persistence: None, cases: 2000, ..ProptestConfig::default() }
 }
 
 fn spec(text: &str) -> Spec {
@@ -164,12 +173,7 @@ fn factors_share_what_both_need() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-        failure_persistence: None,
-        cases: 2000,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded())]
 
     #[test]
     fn any_text_parses_or_is_blamed_in_bounds(

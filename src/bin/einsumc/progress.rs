@@ -25,16 +25,16 @@ pub fn watched<T>(work: impl FnOnce(Option<Monitor>) -> T) -> T {
     let (drawn, start) = (bar.clone(), Instant::now());
     let outcome = work(Some(Monitor::with_progress(move |progress| {
         if start.elapsed() > PATIENCE {
-            drawn.set_position((progress.done * STEPS as f64) as u64);
             drawn.set_message(match progress.phase {
                 Phase::Search => "searching",
                 _ => "contracting",
             });
+            drawn.set_position((progress.done * STEPS as f64) as u64);
         }
         ControlFlow::Continue(())
     })));
     // Finishing would first draw the bar once, even for quick work.
-    if bar.position() > 0 || !bar.message().is_empty() {
+    if !bar.message().is_empty() {
         bar.finish_and_clear();
     } else {
         bar.set_draw_target(indicatif::ProgressDrawTarget::hidden());
