@@ -81,7 +81,7 @@ pub(crate) struct Request<'a> {
 
 pub(crate) fn plan(request: &Request<'_>) -> Result<Plan> {
     let hash = request.hash();
-    let found = lock().find(hash, request);
+    let found = lock().find(hash, request).map(|entry| entry.plan.clone());
     found.map_or_else(|| compile(hash, request), Ok)
 }
 
@@ -92,14 +92,18 @@ pub(crate) fn routine(
     job: Job,
     derive: impl FnOnce(&Plan, &Job) -> Result<Routine>,
 ) -> Result<Arc<Routine>> {
-    let (plan, hash) = (plan(request)?, request.hash());
-    let found = lock().entry(hash, request).and_then(|entry| entry.routines.find(&job));
-    if let Some(routine) = found {
-        return Ok(routine);
-    }
+    let hash = request.hash();
+    let found =
+        lock().find(hash, request).map(|e| e.routines.find(&job).ok_or_else(|| e.plan.clone()));
+    let plan = match found {
+        Some(Ok(routine)) => return Ok(routine),
+        Some(Err(plan)) => plan,
+        None => compile(hash, request)?,
+    };
     let routine = Arc::new(derive(&plan, &job)?);
     let mut cache = lock();
-    let Some(entry) = cache.entry(hash, request) else { return Ok(routine) };
+    let entry = cache.entries.get_mut(&hash).filter(|entry| entry.serves(request));
+    let Some(entry) = entry else { return Ok(routine) };
     let displaced = entry.routines.insert(job, Arc::clone(&routine));
     let bytes = plan.footprint() + entry.routines.footprint();
     let before = std::mem::replace(&mut entry.bytes, bytes);
@@ -194,7 +198,7 @@ impl Cache {
     };
 
     #[inline]
-    fn find(&mut self, hash: u64, request: &Request<'_>) -> Option<Plan> {
+    fn find(&mut self, hash: u64, request: &Request<'_>) -> Option<&mut Entry> {
         let Some(entry) = self.entries.get_mut(&hash).filter(|entry| entry.serves(request)) else {
             self.stats.misses += 1;
             return None;
@@ -202,11 +206,7 @@ impl Cache {
         self.stats.hits += 1;
         self.clock += 1;
         entry.last_use = self.clock;
-        Some(entry.plan.clone())
-    }
-
-    fn entry(&mut self, hash: u64, request: &Request<'_>) -> Option<&mut Entry> {
-        self.entries.get_mut(&hash).filter(|entry| entry.serves(request))
+        Some(entry)
     }
 
     /// Returns what had to go, for the caller to free outside the lock.

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use einsumc_ir::tensor::Update;
 
 use super::Plan;
-use crate::compile::{Arguments, Control};
+use crate::compile::{Arguments, Control, Executable};
 use crate::error::counted;
 use crate::{
     AsViewMut, Error, ErrorKind, Layout, Monitor, Operands, Phase, Result, Tensor, View, ViewMut,
@@ -91,20 +91,48 @@ impl Plan {
             alpha = out.factors()[0].to_bytes(arithmetic)?;
             beta = out.factors()[1].to_bytes(arithmetic)?;
         }
-        let report = monitor.map(|monitor| {
-            move |done: u64, total: u64| _ = monitor.report(Phase::Run, done as f64 / total as f64)
-        });
-        let control = Control {
-            cancelled: monitor.map(Monitor::flag),
-            progress: report.as_ref().map(|report| report as _),
-        };
         with_origins(views, |inputs| {
             let arguments = Arguments { inputs, output: out.origin(), alpha, beta };
             // SAFETY: a view's elements are inside its borrow, and its layout is that of the
             // program's value. The output's borrow is unique, so no operand shares an element.
-            unsafe { executable.run(&arguments, control) }
+            unsafe { execute(executable, &arguments, monitor) }
         })
     }
+
+    /// Runs with the update that the plan was compiled for, and checks nothing.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Executable::run`], with the plan's layouts.
+    #[inline]
+    pub(crate) unsafe fn run_unchecked(
+        &self,
+        arguments: &Arguments<'_>,
+        monitor: Option<&Monitor>,
+    ) -> Result<()> {
+        // SAFETY: the caller's promise.
+        unsafe { execute(&self.compiled.executable, arguments, monitor) }
+    }
+}
+
+/// # Safety
+///
+/// As for [`Executable::run`].
+#[inline]
+unsafe fn execute(
+    executable: &Executable,
+    arguments: &Arguments<'_>,
+    monitor: Option<&Monitor>,
+) -> Result<()> {
+    let report = monitor.map(|monitor| {
+        move |done: u64, total: u64| _ = monitor.report(Phase::Run, done as f64 / total as f64)
+    });
+    let control = Control {
+        cancelled: monitor.map(Monitor::flag),
+        progress: report.as_ref().map(|report| report as _),
+    };
+    // SAFETY: the caller's promise.
+    unsafe { executable.run(arguments, control) }
 }
 
 /// Lists the operands' addresses without allocating: on the stack, or in a list that is reused.

@@ -9,6 +9,7 @@ use super::{Home, Routine, Slot, SlotId, Step};
 use crate::bind::{Problem, Subscripts};
 use crate::lower::Signature;
 use crate::plan::signature_of;
+use crate::runtime::array::Factor;
 use crate::{DType, Layout, Optimize, Options, Plan, Result};
 
 /// Steps in the order that they run. A step that writes a slot again adds to it.
@@ -38,11 +39,8 @@ pub(super) struct Use {
 impl Draft {
     /// A draft whose first slots are these inputs.
     pub fn new(labels: Vec<LabelInfo>, inputs: &[Layout]) -> Draft {
-        let input = |(position, layout): (usize, &Layout)| Slot {
-            layout: layout.clone(),
-            home: Home::Input { position },
-        };
-        Draft { labels, slots: inputs.iter().enumerate().map(input).collect(), ..Draft::default() }
+        let input = |layout: &Layout| Slot { layout: layout.clone(), home: Home::Input };
+        Draft { labels, slots: inputs.iter().map(input).collect(), ..Draft::default() }
     }
 
     /// `layout` has no gaps.
@@ -157,14 +155,21 @@ impl Draft {
                     new.insert(plan).clone()
                 }
             };
+            let fits = plan.operands() == layouts && plan.output() == layout(&result);
+            assert!(fits, "steps run unchecked, so a plan must have the layouts of its slots");
             let inputs = inputs.iter().map(|used| used.slot).collect();
-            steps.push(Step { plan, inputs, output: result.slot, accumulates });
+            steps.push(Step { plan, inputs, output: result.slot });
         }
         let footprint = plans.values().map(Plan::footprint).sum::<usize>()
             + size_of_val(&steps[..])
             + size_of_val(&self.slots[..]);
         let Draft { slots, output_count, .. } = self;
-        Ok(Routine { slots, steps, output_count, scratch_bytes, footprint })
+        let mut read_inputs: Vec<_> = steps.iter().flat_map(|step| step.inputs.clone()).collect();
+        read_inputs.retain(|&slot| slots[slot].home == Home::Input);
+        read_inputs.sort_unstable();
+        read_inputs.dedup();
+        let one = Factor::ONE.to_bytes(arithmetic)?;
+        Ok(Routine { slots, steps, read_inputs, one, output_count, scratch_bytes, footprint })
     }
 }
 

@@ -12,8 +12,9 @@ pub(crate) use derive::{Job, Mode, Source, check_shape, compile, require_sum_pro
 pub(crate) use draft::{Subproblem, prescribes_path};
 pub(crate) use shelf::Shelf;
 
+use crate::compile::Arguments;
 use crate::runtime::arena::Lease;
-use crate::{AsView, AsViewMut, Layout, Monitor, Plan, Result, Tensor, View, ViewMut};
+use crate::{AsViewMut, Layout, Monitor, Plan, Result, Tensor, View};
 
 /// Compiled steps over inputs, outputs and scratch memory.
 ///
@@ -23,6 +24,10 @@ use crate::{AsView, AsViewMut, Layout, Monitor, Plan, Result, Tensor, View, View
 pub(crate) struct Routine {
     slots: Vec<Slot>,
     steps: Vec<Step>,
+    /// The inputs that some step reads.
+    read_inputs: Vec<SlotId>,
+    /// In the arithmetic type: `alpha` and `beta` of a step that adds to its slot.
+    one: [u8; 16],
     output_count: usize,
     scratch_bytes: usize,
     footprint: usize,
@@ -39,51 +44,61 @@ struct Slot {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Home {
-    Input { position: usize },
-    Output { position: usize },
-    Scratch { offset: usize },
+    /// The inputs are the first slots, in order.
+    Input,
+    Output {
+        position: usize,
+    },
+    Scratch {
+        offset: usize,
+    },
 }
 
 struct Step {
+    /// Compiled for the layouts of its slots.
     plan: Plan,
     inputs: SmallVec<[SlotId; 2]>,
     output: SlotId,
-    /// Whether it adds to what earlier steps wrote.
-    accumulates: bool,
 }
 
 impl Routine {
     /// Returns the outputs in order. An input that no step reads may be anything.
+    ///
+    /// Layouts are checked once, and not at each step, which would take longer than a small step.
     pub fn run(&self, inputs: &[&View<'_>], monitor: Option<&Monitor>) -> Result<Vec<Tensor>> {
+        let fits = |&slot: &SlotId| *inputs[slot].layout() == self.slots[slot].layout;
+        assert!(self.read_inputs.iter().all(fits), "a routine is found by its inputs' layouts");
+
         let scratch = Lease::new(self.scratch_bytes)?;
         let mut outputs: Vec<Option<Tensor>> = (0..self.output_count).map(|_| None).collect();
+        let mut origins = Vec::new();
         for step in &self.steps {
-            let operands = step.inputs.iter().map(|&slot| match &self.slots[slot] {
-                Slot { home: Home::Input { position }, .. } => inputs[*position].as_view(),
-                // SAFETY: an earlier step wrote the slot, and this one writes apart from it.
-                Slot { home: Home::Scratch { offset }, layout } => unsafe {
-                    View::borrowing(scratch.start().wrapping_add(*offset), layout)
-                },
-                Slot { home: Home::Output { .. }, .. } => unreachable!("no step reads an output"),
-            });
-            let operands: SmallVec<[View<'_>; 2]> = operands.collect();
-            let write = |out: ViewMut<'_>| {
-                let out = if step.accumulates { out.scaled(1, 1) } else { out };
-                step.plan.run_views_into(&operands, &out, monitor)
+            origins.clear();
+            origins.extend(step.inputs.iter().map(|&slot| match self.slots[slot].home {
+                Home::Input => inputs[slot].origin(),
+                Home::Scratch { offset } => scratch.start().wrapping_add(offset).cast_const(),
+                Home::Output { .. } => unreachable!("no step reads an output"),
+            }));
+            let write = |output: *mut u8| {
+                let arguments =
+                    Arguments { inputs: &origins, output, alpha: self.one, beta: self.one };
+                // SAFETY: each address is of its slot's layout: the inputs were checked, and the
+                // rest was placed by the rules of a routine, which also order writes before reads.
+                unsafe { step.plan.run_unchecked(&arguments, monitor) }
             };
             let Slot { layout, home } = &self.slots[step.output];
             match *home {
-                // SAFETY: the slot is aligned and apart from all that are alive, and if the step
-                // accumulates, an earlier one wrote it.
-                Home::Scratch { offset } => write(unsafe {
-                    ViewMut::borrowing(scratch.start().wrapping_add(offset), layout)
-                })?,
+                Home::Scratch { offset } => write(scratch.start().wrapping_add(offset))?,
                 Home::Output { position } => match &mut outputs[position] {
-                    Some(tensor) => write(tensor.as_view_mut())?,
-                    // SAFETY: the first writer of a slot assigns all of it.
-                    empty => *empty = Some(unsafe { Tensor::written_by(layout, write) }?),
+                    Some(tensor) => write(tensor.as_view_mut().origin())?,
+                    empty => {
+                        // SAFETY: the first writer of a slot assigns all of it.
+                        let tensor =
+                            unsafe { Tensor::written_by(layout, |out| write(out.origin())) };
+                        *empty = Some(tensor?);
+                    }
                 },
-                Home::Input { .. } => unreachable!("no step writes an input"),
+                Home::Input => unreachable!("no step writes an input"),
             }
         }
         Ok(outputs.into_iter().map(|output| output.expect("every output is written")).collect())

@@ -88,7 +88,7 @@ impl<'a> View<'a> {
     ///
     /// As for [`View::from_raw_parts`].
     #[inline]
-    pub(crate) unsafe fn borrowing(origin: *const u8, layout: &'a Layout) -> View<'a> {
+    pub(super) unsafe fn borrowing(origin: *const u8, layout: &'a Layout) -> View<'a> {
         View { origin, layout: Cow::Borrowed(layout) }
     }
 
@@ -194,7 +194,7 @@ impl<'a> ViewMut<'a> {
     ///
     /// As for [`ViewMut::from_raw_parts`].
     #[inline]
-    pub(crate) unsafe fn borrowing(origin: *mut u8, layout: &'a Layout) -> ViewMut<'a> {
+    pub(super) unsafe fn borrowing(origin: *mut u8, layout: &'a Layout) -> ViewMut<'a> {
         ViewMut { origin, layout: Cow::Borrowed(layout), factors: None, borrow: PhantomData }
     }
 
