@@ -11,12 +11,13 @@ use einsumc::{
 
 type Benchmark = fn() -> Result<()>;
 
-const BENCHMARKS: [(&str, Benchmark); 5] = [
+const BENCHMARKS: [(&str, Benchmark); 6] = [
     ("compile", compile),
     ("call", call),
     ("threads", threads),
     ("semirings", semirings),
     ("churn", churn),
+    ("gradients", gradients),
 ];
 
 const PRODUCT: &str = "ij,jk->ik";
@@ -96,6 +97,38 @@ fn churn() -> Result<()> {
             let (resident, mappings) = (resident.unwrap_or("?").trim(), maps.lines().count());
             let cached = cache::stats().plans;
             println!("{length} plans: {cached} cached, {resident} resident, {mappings} mappings");
+        }
+    }
+    Ok(())
+}
+
+/// The value and all gradients of closed networks of 50 operands, against the value alone.
+fn gradients() -> Result<()> {
+    const OPERANDS: usize = 50;
+    let ring: Vec<[usize; 2]> = (0..OPERANDS).map(|at| [at, (at + 1) % OPERANDS]).collect();
+    let across = (0..OPERANDS).filter(|at| at % 5 < 4).map(|at| [at, at + 1]);
+    let lattice: Vec<_> = across.chain((5..OPERANDS).map(|at| [at - 5, at])).collect();
+    let cases = [("ring", ring, [4, 16, 64, 256]), ("5x10 lattice", lattice, [2, 4, 6, 8])];
+    let options = Options::new().threads(1);
+    for (name, bonds, sizes) in cases {
+        let mut labels = vec![Vec::new(); OPERANDS];
+        for (label, ends) in (0u32..).zip(bonds) {
+            ends.into_iter().for_each(|end| labels[end].push(label));
+        }
+        let spec = Spec::from_labels(&labels, None)?.to_string();
+        for size in sizes {
+            let operand = |labels: &Vec<u32>| {
+                let shape = vec![size; labels.len()];
+                let count: usize = shape.iter().product();
+                Tensor::from_vec(vec![(count as f64).powf(-0.5); count], &shape)
+            };
+            let operands = labels.iter().map(operand).collect::<Result<Vec<_>>>()?;
+            let value = best_seconds(|| options.einsum(&spec, &operands))? * 1e6;
+            let all = best_seconds(|| options.value_and_vjp(&spec, &operands, 1.0))? * 1e6;
+            let ratio = all / value;
+            println!(
+                "{name}, bonds of {size}: {value:.1} us, {all:.1} with gradients, x{ratio:.2}"
+            );
         }
     }
     Ok(())

@@ -3,7 +3,9 @@
 mod allocation;
 mod arrays;
 mod edge_cases;
+mod operators;
 mod plans;
+mod products;
 #[cfg(unix)]
 mod properties;
 

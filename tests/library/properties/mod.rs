@@ -2,6 +2,7 @@
 //!
 //! `EINSUMC_TEST_SEEDS=1000..50000` runs other seeds than the usual ones.
 
+mod derivatives;
 mod memory;
 mod model;
 mod specs;
