@@ -8,7 +8,7 @@
 use einsumc_ir::tensor::{Access, Block, Home, Label, Program};
 
 use super::dataflow::{Dataflow, bytes, volume};
-use super::region::{Group, block_length, enclose};
+use super::region::{Group, block_count, block_length, enclose};
 
 /// What the intermediates of one block may take together: a part of any current L2 cache.
 const BLOCK_BYTES: f64 = 256.0 * 1024.0;
@@ -102,7 +102,11 @@ impl Fuser<'_> {
         let mut labels: Vec<_> = (self.shared_labels(ops))
             .map(|label| {
                 let block = self.cut(label, excess);
-                (self.overhead(ops, &[block]) / self.count(&block).min(excess).ln(), label)
+                (
+                    self.overhead(ops, &[block])
+                        / block_count(self.program, &block).min(excess).ln(),
+                    label,
+                )
             })
             .collect();
         labels.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -173,7 +177,8 @@ impl Fuser<'_> {
 
     /// The cycles that blocking adds.
     fn overhead(&self, ops: &[usize], blocks: &[Block]) -> f64 {
-        let calls = ops.len() as f64 * blocks.iter().map(|b| self.count(b)).product::<f64>();
+        let calls =
+            ops.len() as f64 * blocks.iter().map(|b| block_count(self.program, b)).product::<f64>();
         let inputs = ops.iter().flat_map(|&op| &self.program.ops[op].inputs);
         let outside = inputs.filter(|input| !self.is_local(ops, input));
         let reading: f64 = outside.map(|input| self.extra_traffic(input, blocks)).sum();
@@ -185,7 +190,7 @@ impl Fuser<'_> {
     fn extra_traffic(&self, access: &Access, blocks: &[Block]) -> f64 {
         let (value, size) = (self.program.value(access.value), bytes(self.program, access));
         let lacking = blocks.iter().filter(|block| !has(access, block.label));
-        let visits: f64 = lacking.map(|block| self.count(block)).product();
+        let visits: f64 = lacking.map(|block| block_count(self.program, block)).product();
         let rate =
             if size <= 2.0 * BLOCK_BYTES { CACHE_CYCLES } else { MEMORY_CYCLES + CACHE_CYCLES };
 
@@ -201,10 +206,6 @@ impl Fuser<'_> {
             }
         }
         size * rate * (visits - 1.0 + visits * JUMP_BYTES / stretch)
-    }
-
-    fn count(&self, block: &Block) -> f64 {
-        self.program.extent(block.label).div_ceil(block.length) as f64
     }
 }
 

@@ -4,7 +4,7 @@ use einsumc_ir::tensor::{Block, Home, Label, Program};
 
 use super::arena::{footprint, peak_bytes};
 use super::dataflow::{Dataflow, bytes, volume};
-use super::region::{Group, block_length, enclose};
+use super::region::{Group, block_count, block_length, enclose};
 use crate::{Error, ErrorKind, Result};
 
 /// Past this many slices, the next doubling could not be counted.
@@ -23,6 +23,9 @@ pub(super) fn slice(program: Program, sliced: &[u32], limit: usize) -> Result<Pr
     }
     let dataflow = Dataflow::new(&program);
     let mut slicer = Slicer::new(&program, &dataflow, sliced);
+    if slicer.count() > 2.0 * MAX_SLICES {
+        return Err(Error::new(ErrorKind::Limit, "there are too many slices to count"));
+    }
     let mut least = usize::MAX;
     loop {
         let varies = slicer.varying_ops();
@@ -62,6 +65,10 @@ impl<'a> Slicer<'a> {
             .map(|&label| Block { label: Label(label), length: 1 })
             .collect();
         Slicer { program, dataflow, blockable, blocks }
+    }
+
+    fn count(&self) -> f64 {
+        self.blocks.iter().map(|block| block_count(self.program, block)).product()
     }
 
     /// By op: whether its result differs from slice to slice.
@@ -131,8 +138,7 @@ impl<'a> Slicer<'a> {
 
     /// Halves the blocks of the label that the largest intermediates of `sliced` have most.
     fn halve_a_label(&mut self, sliced: &Program) -> bool {
-        let count = |block: &Block| self.program.extent(block.label).div_ceil(block.length) as f64;
-        if self.blocks.iter().map(count).product::<f64>() > MAX_SLICES {
+        if self.count() > MAX_SLICES {
             return false;
         }
         let inside = sliced.regions.first().map_or(sliced.ops.len(), |region| region.ops.end - 1);

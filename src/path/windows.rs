@@ -46,7 +46,11 @@ pub(crate) fn search_with_windows(
     }
     request.options.check()?;
     let tree = Model::new(network, windows).cheapest(request.objective);
-    Ok(Found { costs: Costs::new(network, &tree), tree, is_optimal: true })
+    Ok(Found {
+        costs: Costs::new(network, &tree),
+        tree,
+        is_optimal: request.objective != Objective::Size,
+    })
 }
 
 /// A set of operands, as bits.

@@ -182,6 +182,7 @@ impl<'a, T: Scalar> Machine<'a, T> {
             self.enter_block(block, 0);
         }
         loop {
+            self.poll(1)?;
             for op in others {
                 let write = self.prepare(op)?;
                 self.run_op(op, write)?;

@@ -28,6 +28,7 @@ pub struct Program {
 pub struct Label(pub u32);
 
 impl Label {
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -45,6 +46,7 @@ pub struct LabelInfo {
 pub struct ValueId(pub u32);
 
 impl ValueId {
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -110,6 +112,7 @@ pub struct Term {
 }
 
 impl Index {
+    #[inline]
     pub fn plain(label: Label) -> Index {
         let terms = [Term { coefficient: 1, label }].into_iter().collect();
         Index { terms, offset: 0, padded: false }
@@ -120,6 +123,7 @@ impl Index {
     }
 
     /// The label, if this index is nothing more than one.
+    #[inline]
     pub fn as_plain(&self) -> Option<Label> {
         match self.terms[..] {
             [Term { coefficient: 1, label }] if self.offset == 0 && !self.padded => Some(label),

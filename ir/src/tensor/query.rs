@@ -10,10 +10,12 @@ use super::{Access, Home, Label, Op, Program, Region, Value, ValueId};
 pub const ARENA_ALIGNMENT: usize = 64;
 
 impl Program {
+    #[inline]
     pub fn value(&self, id: ValueId) -> &Value {
         &self.values[id.index()]
     }
 
+    #[inline]
     pub fn extent(&self, label: Label) -> usize {
         self.labels[label.index()].extent
     }
@@ -42,11 +44,13 @@ impl Program {
 
 impl Value {
     /// The number of elements, or `usize::MAX` if that overflows.
+    #[inline]
     pub fn element_count(&self) -> usize {
         self.shape.iter().fold(1, |count, &length| count.saturating_mul(length))
     }
 
     /// The size of the elements without any gaps, or `usize::MAX` if that overflows.
+    #[inline]
     pub fn bytes(&self) -> usize {
         self.element_count().saturating_mul(self.dtype.size())
     }
@@ -94,6 +98,7 @@ impl Op {
     }
 
     /// The inputs, then the result.
+    #[inline]
     pub fn accesses(&self) -> impl Iterator<Item = &Access> {
         self.inputs.iter().chain([&self.result])
     }
@@ -113,6 +118,7 @@ impl Op {
 
 impl Access {
     /// The label of every term, repeats included.
+    #[inline]
     pub fn labels(&self) -> impl Iterator<Item = Label> {
         self.indices.iter().flat_map(|index| &index.terms).map(|term| term.label)
     }

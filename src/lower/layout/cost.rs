@@ -17,6 +17,8 @@ const AMPLE_VECTORS: f64 = 4.0;
 const TRANSPOSE_CYCLES: f64 = 1.0;
 /// Cycles to add up the lanes of a vector, for each cell of the result.
 const LANE_SUM_CYCLES: f64 = 3.0;
+/// With vectors of one element, an op below this still takes no longer than to call it.
+const TRIVIAL_CYCLES: f64 = 64.0;
 
 /// Which operands of an op have a label, as one bit each.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -99,6 +101,14 @@ impl Step {
 
     pub fn role(&self, label: Label) -> Role {
         self.roles[label.index()]
+    }
+
+    pub fn is_trivial(&self) -> bool {
+        self.scalar_cycles < TRIVIAL_CYCLES
+    }
+
+    pub fn transposing_result(&self) -> f64 {
+        TRANSPOSE_CYCLES * self.elements[2]
     }
 
     pub fn larger_input(&self) -> usize {

@@ -18,6 +18,9 @@ use cost::Step;
 /// How many layouts an intermediate keeps.
 const BEAM: usize = 6;
 
+/// The least that is worth fetching from one place in memory.
+const STRETCH_BYTES: usize = 512;
+
 /// The labels of a value's axes that have two elements or more, innermost first.
 type Order = SmallVec<[Label; 16]>;
 
@@ -112,7 +115,10 @@ impl<'a> Chooser<'a> {
             }
         }
         choices.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        choices.truncate(BEAM);
+        // The reader can make up for any layout by transposing it.
+        let bearable = choices[0].cost + 2.0 * self.step.transposing_result();
+        choices
+            .truncate(BEAM.min(choices.partition_point(|choice| choice.cost <= bearable).max(1)));
         choices
     }
 
@@ -124,17 +130,23 @@ impl<'a> Chooser<'a> {
 
         let axes = candidates::Axes::new(&self.step, result, leader, follower);
         let mut orders = axes.streaming_orders();
-        if lead == 0 {
+        if lead == 0 && !self.step.is_trivial() {
             orders.extend(axes.turned_orders(&self.lifetimes));
             orders.extend(self.fixed_orders(&self.program.ops[reader]).map(|o| axes.imitate(&o)));
         }
-        // A short block fills no vector, and would only leave gaps between those that are read.
-        let blocks = self.blocks[number].iter().chain(self.blocks[reader]);
-        let short: Order = blocks.filter(|b| b.length < GRAIN).map(|b| b.label).collect();
+        let short = self.short_blocks(self.blocks[number], self.blocks[reader]);
         if !short.is_empty() {
             orders.iter_mut().for_each(|order| order.sort_by_key(|label| short.contains(label)));
         }
         orders
+    }
+
+    /// The labels that go outermost in a value, given the blocks that write it and read it. Inside
+    /// a region a short block fills no vector; between regions it is also a scrap of memory.
+    fn short_blocks(&self, written: &[Block], read: &[Block]) -> Order {
+        let is_local = std::ptr::eq(written, read);
+        let least = if is_local { GRAIN } else { STRETCH_BYTES / self.program.arithmetic.size() };
+        written.iter().chain(read).filter(|block| block.length < least).map(|b| b.label).collect()
     }
 
     /// The layouts of the op's operands that belong to the caller.

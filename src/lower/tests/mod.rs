@@ -104,9 +104,11 @@ fn a_deep_chain_needs_no_recursion_and_two_buffers() {
 
 #[test]
 fn what_cannot_be_counted_is_refused() {
+    let matrices = long_case(100, &[2, 2], |i| format!("[{i},{}]", i + 1), "");
     let cases = [
         long_case(5000, &[2], |i| format!("[{}]", i % 2500), "->[]"),
         long_case(200, &[2], |i| format!("[{}]", i % 100), "->[]"),
+        Case { tree: Tree { sliced: (1..100).collect(), ..chain(100) }, ..matrices },
         Case::new("ij,jk,ki->", "4194304x4194304 4194304x4194304 4194304x4194304"),
     ];
     for case in cases {
