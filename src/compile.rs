@@ -49,7 +49,10 @@ impl Executable {
             }
         };
         let engine = match machine {
-            Some(machine) => Engine::Generated(machine),
+            Some(mut machine) => {
+                machine.allow_memory(memory_limit.unwrap_or(usize::MAX));
+                Engine::Generated(machine)
+            }
             None => Engine::Interpreted(Fallback::new(&program, memory_limit)?),
         };
         Ok(Executable { program, target, engine })

@@ -12,10 +12,13 @@ use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
 use super::{Frame, compile};
 use crate::bind::casts_safely;
-use crate::schedule::nest::schedule;
+use crate::schedule::nest::{Setting, schedule};
 use crate::target::{Caches, Isa, Target};
 
 type Exact = Complex<i128>;
+
+/// Operands so large that kernels prefetch.
+const SETTING: Setting = Setting { threads: 3, pieces: [1 << 12, 1, 1 << 12] };
 
 #[test]
 fn kernels_equal_a_naive_loop() {
@@ -38,7 +41,8 @@ fn every_isa_generates_code() {
     for seed in 0..200 {
         for isa in [Isa::Avx2, Isa::Avx512] {
             let target = Target::fixed(isa);
-            let nest = schedule(&random_contraction(&mut Rng::seed_from_u64(seed)), &target, 3);
+            let nest =
+                schedule(&random_contraction(&mut Rng::seed_from_u64(seed)), &target, SETTING);
             assert_eq!(nest.verify(), Ok(()), "seed {seed}\n{nest}");
             assert!(compile(&[nest], &target).unwrap().bytes() > 0);
         }
@@ -332,7 +336,7 @@ fn run(
     scalars: [Exact; 2],
     resume: bool,
 ) -> String {
-    let nest = schedule(contraction, target, 3);
+    let nest = schedule(contraction, target, SETTING);
     assert_eq!(nest.verify(), Ok(()), "\n{nest}");
     let code = compile(std::slice::from_ref(&nest), target).unwrap();
     let [alpha, beta] = scalars.map(|scalar| {

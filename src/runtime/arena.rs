@@ -13,7 +13,7 @@ use einsumc_ir::tensor::ARENA_ALIGNMENT;
 use crate::{Error, ErrorKind, Result};
 
 /// The most that a thread keeps for itself.
-const THREAD_BYTES: usize = 256 << 10;
+const THREAD_BYTES: usize = 96 << 10;
 
 /// The most that the process keeps in larger blocks.
 const RETAINED_BYTES: usize = 256 << 20;
@@ -62,6 +62,13 @@ impl Drop for Lease {
             None => {}
         }
     }
+}
+
+/// What to lease for a need of `bytes`: whole huge pages, if the need is not small and `limit`
+/// allows. Small pages land in random sets of the L2 cache, where a packed block evicts itself.
+pub(crate) fn comfortable_size(bytes: usize, limit: usize) -> usize {
+    let rounded = bytes.checked_next_multiple_of(HUGE_PAGE);
+    rounded.filter(|&rounded| bytes > THREAD_BYTES && rounded <= limit).unwrap_or(bytes)
 }
 
 /// Frees the memory kept between runs, but for the small block of each other thread.

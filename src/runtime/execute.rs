@@ -8,7 +8,7 @@ use einsumc_ir::loops::{
 };
 use smallvec::SmallVec;
 
-use super::arena::Lease;
+use super::arena::{self, Lease};
 use super::crew;
 use crate::codegen::{Code, Entry, Frame};
 use crate::schedule::{aligned, working_bytes};
@@ -71,6 +71,11 @@ impl Machine {
             schedule,
             code: Box::new(code),
         }
+    }
+
+    /// Lets runs take more working memory than they need, within `limit`, where that is faster.
+    pub fn allow_memory(&mut self, limit: usize) {
+        self.working_bytes = arena::comfortable_size(self.working_bytes, limit);
     }
 
     /// # Safety

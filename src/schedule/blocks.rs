@@ -46,7 +46,7 @@ impl Builder<'_> {
         for mut pieces in self.combinations(works, blocks)? {
             let mut counts = Vec::new();
             for piece in pieces.iter_mut().filter(|piece| piece.count > 1) {
-                piece.counter = Some(self.counters + counts.len());
+                piece.counter = Some(self.counts.len() + counts.len());
                 counts.push(piece.count);
             }
             let mut works = works.to_vec();

@@ -11,6 +11,7 @@ use einsumc_ir::tensor::{Home, Program, Update, Value};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::nest::Setting;
 use super::thresholds::{Grain, MAX_EXTRA_STEPS, MAX_TEMPORARY_BYTES};
 use super::{aligned, nest};
 use crate::target::Target;
@@ -31,15 +32,14 @@ pub(super) struct Resources {
 pub(super) struct Builder<'a> {
     pub program: &'a Program,
     pub resources: Resources,
-    /// The number of counters around the next step.
-    pub counters: usize,
+    /// How far each counter around the next step counts.
+    pub counts: Vec<usize>,
     pub in_parallel: bool,
     /// The body of the innermost repeat so far.
     steps: Vec<Step>,
     steps_left: usize,
     nests: Vec<Nest>,
-    /// By contraction and number of threads.
-    known_nests: FxHashMap<(Contraction, usize), usize>,
+    known_nests: FxHashMap<(Contraction, Setting), usize>,
     workers: usize,
     arena: Stack,
     private: Stack,
@@ -58,7 +58,7 @@ impl Builder<'_> {
         let mut builder = Builder {
             program,
             resources,
-            counters: 0,
+            counts: Vec::new(),
             in_parallel: false,
             steps: Vec::new(),
             steps_left: MAX_EXTRA_STEPS + 64 * program.ops.len(),
@@ -106,9 +106,14 @@ impl Builder<'_> {
         places: [Place; 3],
         resume: Resume,
     ) -> Result<()> {
-        let (target, threads) = (self.resources.target, self.threads());
-        let nest = *self.known_nests.entry((contraction, threads)).or_insert_with_key(|key| {
-            self.nests.push(nest::schedule(&key.0, &target, threads));
+        let pieces = places.each_ref().map(|place| {
+            let counts = place.advances.iter().map(|advance| self.counts[advance.counter]);
+            counts.fold(1, usize::saturating_mul)
+        });
+        let (target, setting) =
+            (self.resources.target, Setting { threads: self.threads(), pieces });
+        let nest = *self.known_nests.entry((contraction, setting)).or_insert_with_key(|key| {
+            self.nests.push(nest::schedule(&key.0, &target, setting));
             self.nests.len() - 1
         });
         let workers = self.enlist(self.nests[nest].task_count(), self.nests[nest].cycles);
@@ -162,9 +167,9 @@ impl Builder<'_> {
         body: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<Repeat> {
         let outer_steps = mem::take(&mut self.steps);
-        self.counters += counts.len();
+        self.counts.extend(&counts);
         body(self)?;
-        self.counters -= counts.len();
+        self.counts.truncate(self.counts.len() - counts.len());
         Ok(Repeat { counts, body: mem::replace(&mut self.steps, outer_steps) })
     }
 

@@ -11,7 +11,7 @@ use einsumc_ir::tensor::{ARENA_ALIGNMENT, Block};
 use super::aligned;
 use super::blocks::{Order, block_count, extent};
 use super::builder::Builder;
-use super::thresholds::{MAX_PARTIAL_BYTES, MAX_PARTIALS};
+use super::thresholds::{CELLS_PER_PARTIAL, MAX_PARTIAL_BYTES, MAX_PARTIALS};
 use super::work::Work;
 use crate::Result;
 
@@ -44,7 +44,9 @@ impl Builder<'_> {
         let grain = &self.resources.grain;
         let paying = cycles / grain.partial_cycles.max(bytes * grain.partial_cycles_per_byte);
         let fitting = self.temporary_budget() / aligned(bytes as usize);
-        1 << (paying as usize).min(fitting).clamp(1, MAX_PARTIALS).ilog2()
+        // Threads can share the cells of the result too, and that needs no second pass.
+        let needed = MAX_PARTIALS as f64 / (work.cells(OUTPUT) / CELLS_PER_PARTIAL).max(1.0);
+        1 << (paying.min(needed) as usize).min(fitting).clamp(1, MAX_PARTIALS).ilog2()
     }
 
     /// Sends the last work's result to a partial result for each block of `groups`, and reduces

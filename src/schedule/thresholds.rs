@@ -50,6 +50,9 @@ pub(super) const HALOS_PER_BLOCK: usize = 4;
 /// Enough to keep a large machine busy, and few enough that adding them up is negligible.
 pub(super) const MAX_PARTIALS: usize = 64;
 
+/// Each time that a result doubles past this many cells, it takes half as many partial results.
+pub(super) const CELLS_PER_PARTIAL: f64 = 200.0;
+
 /// A larger result has enough cells to share out as it is.
 pub(super) const MAX_PARTIAL_BYTES: usize = 128 << 10;
 

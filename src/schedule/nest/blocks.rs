@@ -34,7 +34,22 @@ impl Candidate<'_> {
             }
         }
         self.blocks = best.1;
-        Some(best.0)
+        Some(self.shorten_sums(work, best.0))
+    }
+
+    /// A long stride may have stepped over the length at which a sum's streams are still few.
+    fn shorten_sums(&mut self, work: &Work, cycles: f64) -> f64 {
+        for &axis in &self.tiling.sums {
+            let before = self.blocks[axis];
+            self.blocks[axis] =
+                (before / 2).next_multiple_of(self.tiling.grain[axis]).clamp(1, before);
+            let is_option = self.blocks[axis] < before && self.depth(work) >= shortest_sum(work);
+            match is_option.then(|| self.cycles(work, &work.extents)) {
+                Some(shorter) if shorter < cycles => return self.shorten_sums(work, shorter),
+                _ => self.blocks[axis] = before,
+            }
+        }
+        cycles
     }
 
     /// Hands the nest's innermost loops to the kernel where that visits the same tiles in the same
@@ -116,11 +131,9 @@ impl Candidate<'_> {
             && self.fits_scratch(work)
     }
 
-    /// Short blocks of a long sum would add to the output so often that it lost accuracy.
     fn lengthen_sums(&mut self, work: &Work) {
-        let shortest = (work.depth / SUM_BLOCK).min(work.depth.sqrt()).min(SUM_BLOCK);
         for &axis in &self.tiling.sums {
-            while self.depth(work) < shortest && self.blocks[axis] < work.extents[axis] {
+            while self.depth(work) < shortest_sum(work) && self.blocks[axis] < work.extents[axis] {
                 self.blocks[axis] = self.grown(work, axis, 200);
             }
         }
@@ -129,4 +142,9 @@ impl Candidate<'_> {
     fn depth(&self, work: &Work) -> f64 {
         volume(&self.blocks[work.free..])
     }
+}
+
+/// Shorter blocks of a long sum would add to the output so often that it lost accuracy.
+fn shortest_sum(work: &Work) -> f64 {
+    (work.depth / SUM_BLOCK).min(work.depth.sqrt()).min(SUM_BLOCK)
 }

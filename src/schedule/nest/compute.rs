@@ -98,7 +98,7 @@ impl Demand {
                 true => {
                     let footprint = Footprint::of(work, operand, &tile.lengths);
                     let unfollowed = if source(work, operand).is_some() {
-                        (footprint.runs - STREAMS).max(0.0)
+                        footprint.unfollowed_runs()
                     } else {
                         0.0
                     };

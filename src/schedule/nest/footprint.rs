@@ -1,6 +1,6 @@
 //! The shape in memory of the part of an operand that a box of indices touches.
 
-use super::tuning::CACHE_LINE;
+use super::tuning::*;
 use super::work::Work;
 
 /// Equal runs of adjacent bytes.
@@ -46,6 +46,11 @@ impl Footprint {
     /// Runs seldom start where a line does, so on average each touches most of one more.
     pub fn lines(&self) -> f64 {
         self.runs * (self.run_bytes / CACHE_LINE + 0.75).max(1.0)
+    }
+
+    /// The runs past those that can be streamed at once.
+    pub fn unfollowed_runs(&self) -> f64 {
+        (self.runs - if self.alignment >= L1_WAY { ALIASED_STREAMS } else { STREAMS }).max(0.0)
     }
 
     /// The room that it takes in a cache whose sets repeat every `way` bytes. Runs a large power of

@@ -27,12 +27,21 @@ use self::tuning::*;
 use self::work::Work;
 use crate::target::Target;
 
-/// `threads` decides only how the work is shared, never the order of a sum.
-pub(crate) fn schedule(contraction: &Contraction, target: &Target, threads: usize) -> Nest {
-    let work = &Work::new(contraction, target);
-    let (tiling, lead, blocks, cycles) = search(work, shortlist(work));
+/// What surrounds a contraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Setting {
+    /// It decides only how the work is shared, never the order of a sum.
+    pub threads: usize,
+    /// Each operand is one of this many pieces that are visited in turn. However small, one piece
+    /// of many is not in cache.
+    pub pieces: [usize; 3],
+}
+
+pub(crate) fn schedule(contraction: &Contraction, target: &Target, setting: Setting) -> Nest {
+    let work = &Work::new(contraction, target, setting.pieces);
+    let (tiling, lead, blocks, cycles) = search(work, &shortlist(work));
     let candidate = Candidate { blocks, ..Candidate::new(work, &tiling, lead) };
-    let shares = candidate.choose_shares(work, cycles, threads);
+    let shares = candidate.choose_shares(work, cycles, setting.threads);
     let mut candidate = candidate.within(&shares);
     candidate.absorb_loops(work, &shares);
     build::build(work, &candidate, &shares, cycles)
@@ -77,10 +86,7 @@ fn shortlist(work: &Work) -> Vec<Prospect> {
             });
         }
         for (best, packed) in best.into_iter().zip(PACKINGS) {
-            let is_new = |(tile, _): &(Tile, Compute)| {
-                !prospects.iter().any(|p| p.tile == *tile && p.packed == packed)
-            };
-            if let Some((tile, compute)) = best.filter(is_new) {
+            if let Some((tile, compute)) = best {
                 prospects.push(Prospect {
                     tile,
                     packed,
@@ -95,6 +101,18 @@ fn shortlist(work: &Work) -> Vec<Prospect> {
     }
     prospects.sort_by(|a, b| a.bound.total_cmp(&b.bound));
     prospects
+}
+
+impl Prospect {
+    /// Whether blocking would treat the two alike.
+    fn resembles(&self, other: &Prospect, work: &Work) -> bool {
+        let negligible =
+            (NEGLIGIBLE * work.bytes.iter().sum::<f64>()).min(work.target.caches.l1 as f64);
+        let packs_alike = |input: usize| {
+            self.packed[input] == other.packed[input] || work.bytes[input] <= negligible
+        };
+        self.tile == other.tile && work.inputs().all(packs_alike)
+    }
 }
 
 fn bound(work: &Work, packed: [bool; 2], compute: &Compute) -> f64 {
@@ -115,22 +133,29 @@ fn bound(work: &Work, packed: [bool; 2], compute: &Compute) -> f64 {
 
 /// Blocks the prospects in turn, until none that is left can win or the work is too small to pay
 /// for more searching. Returns the tiling, its lead, its blocks and their cost.
-fn search(work: &Work, prospects: Vec<Prospect>) -> (Tiling, usize, work::Lengths, f64) {
+fn search(work: &Work, prospects: &[Prospect]) -> (Tiling, usize, work::Lengths, f64) {
     let mut best: Option<(Tiling, usize, work::Lengths, f64)> = None;
-    for Prospect { tile, packed, compute, bound } in prospects {
+    for (position, prospect @ &Prospect { packed, compute, bound, .. }) in
+        prospects.iter().enumerate()
+    {
         if let Some((.., cycles)) = best
             && (bound >= cycles || work.effort.get() as f64 > EFFORT * cycles.powf(0.25))
         {
             break;
         }
-        let tiling = Tiling::new(work, tile, packed, compute);
+        if best.is_some()
+            && prospects[..position].iter().any(|other| other.resembles(prospect, work))
+        {
+            continue;
+        }
+        let tiling = Tiling::new(work, prospect.tile.clone(), packed, compute);
         let mut earlier: Option<(Candidate, f64)> = None;
         for lead in leads(work) {
             let mut candidate = Candidate::new(work, &tiling, lead);
-            // Another order gets blocks of its own only if it does better with the last one's.
+            // Another order gets blocks of its own only if it comes close with the last one's.
             if let Some((earlier, cycles)) = &earlier {
                 let trial = Candidate { blocks: earlier.blocks.clone(), ..candidate.clone() };
-                if trial.cycles(work, &work.extents) >= *cycles {
+                if trial.cycles(work, &work.extents) >= PROMISING * cycles {
                     continue;
                 }
             }

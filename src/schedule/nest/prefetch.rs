@@ -16,8 +16,8 @@ pub(super) fn for_kernel(work: &Work, candidate: &Candidate) -> Vec<Prefetch> {
             // The output's lines have the length of the sum to arrive in.
             source(work, OUTPUT).map(|_| 0)?
         } else {
-            let loops = tiling.sums.iter().filter(|_| operand != OUTPUT).chain(sweep);
-            distance(work, operand, &tiling.tile.lengths, blocks, loops)?
+            let sums = tiling.sums.iter().filter(|_| operand != OUTPUT);
+            distance(work, candidate, operand, &tiling.tile.lengths, sums.chain(sweep))?
         };
         Some(Prefetch { operand, distance })
     };
@@ -31,41 +31,47 @@ pub(super) fn for_pack(
     packing: &Packing,
 ) -> Vec<Prefetch> {
     let distance =
-        distance(work, input, &packing.tile.lengths, &candidate.blocks, work.orders[input].iter());
+        distance(work, candidate, input, &packing.tile.lengths, work.orders[input].iter());
     distance.map(|distance| Prefetch { operand: 0, distance }).into_iter().collect()
 }
 
 /// Some steps along the innermost loop that is long enough for most of them to stay inside it.
 fn distance<'a>(
     work: &Work,
+    candidate: &Candidate,
     operand: usize,
     tile: &[usize],
-    blocks: &[usize],
-    loops: impl Iterator<Item = &'a usize>,
+    kernel_loops: impl Iterator<Item = &'a usize>,
 ) -> Option<isize> {
-    source(work, operand).filter(|_| work.bytes[operand] >= PREFETCH_LEAST)?;
     // Lines that share a few sets of the L1 cache would evict those in use.
     let in_tile = Footprint::of(work, operand, tile);
-    if in_tile.occupancy(L1_WAY) > PREFETCH_CROWDING * work.target.caches.l1 as f64 {
+    let is_crowded = in_tile.occupancy(L1_WAY) > PREFETCH_CROWDING * work.target.caches.l1 as f64;
+    if work.whole_bytes[operand] < PREFETCH_LEAST || is_crowded {
         return None;
     }
+    let ahead = PREFETCH_AHEAD.max(PREFETCH_EACH * in_tile.runs);
+    let in_kernel = kernel_loops.map(|&axis| (axis, candidate.blocks[axis]));
+    let in_nest = candidate.loops.iter().filter(|&&axis| work.moves(axis, operand));
     let mut lengths = Lengths::from_slice(tile);
     let (mut distance, mut is_settled, mut reuse) = (None, false, 1.0);
-    for &axis in loops.filter(|&&axis| blocks[axis] > tile[axis]) {
-        let count = blocks[axis].div_ceil(tile[axis]) as f64;
+    for (axis, length) in in_kernel.chain(in_nest.map(|&axis| (axis, work.extents[axis]))) {
+        let step = lengths[axis];
+        let count = length.div_ceil(step) as f64;
         let bytes = Footprint::of(work, operand, &lengths).bytes();
-        if bytes > PREFETCH_MOST {
+        if count == 1.0 {
+            continue;
+        } else if bytes > PREFETCH_MOST {
             break;
         } else if !work.moves(axis, operand) {
             // What is read again is at hand, and what matters is the part after it.
             (distance, is_settled, reuse) = (None, false, reuse * count);
         } else if !is_settled {
-            let steps = if reuse > 1.0 { 1.0 } else { (PREFETCH_AHEAD / bytes).ceil() };
+            let steps = if reuse > 1.0 { 1.0 } else { (ahead / bytes).ceil() };
             distance =
-                Some(work.stride(axis, operand).wrapping_mul(steps as isize * tile[axis] as isize));
+                Some(work.stride(axis, operand).wrapping_mul((steps as usize * step) as isize));
             is_settled = reuse > 1.0 || count >= PREFETCH_LOOP * steps;
         }
-        lengths[axis] = blocks[axis];
+        lengths[axis] = length;
     }
     distance.filter(|_| reuse <= PREFETCH_REUSE)
 }

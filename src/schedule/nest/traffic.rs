@@ -110,22 +110,11 @@ impl Candidate<'_> {
         let order = &work.orders[operand];
         let lines = Footprint::of(work, operand, blocks).lines() * ratio(order, extents, blocks);
 
-        // A run is only as long as the loops make it before there are too many to follow. A pack
-        // reads its whole block in order.
-        let mut followed = Lengths::from_slice(blocks);
-        if self.tiling.packing(operand).is_none() {
-            followed.copy_from_slice(&self.tiling.tile.lengths);
-            let mut runs = Footprint::of(work, operand, &followed).runs;
-            for &axis in self.tiling.sums.iter().chain(&self.sweep) {
-                if runs > STREAMS {
-                    break;
-                }
-                if work.moves(axis, operand) && followed[axis] < blocks[axis] {
-                    followed[axis] = blocks[axis];
-                    runs = Footprint::of(work, operand, &followed).runs;
-                }
-            }
-        }
+        // A pack reads its whole block in order.
+        let followed = match self.tiling.packing(operand) {
+            Some(_) => Lengths::from_slice(blocks),
+            None => self.followed_box(work, operand, blocks),
+        };
         let starts =
             Footprint::of(work, operand, &followed).runs * ratio(order, extents, &followed);
         let (each_line, each_start) = match self.tiling.packing(operand) {
@@ -134,6 +123,27 @@ impl Candidate<'_> {
             None => (1.0, 1.0),
         };
         lines * each_line * transfer.line + starts.min(lines) * each_start * transfer.start
+    }
+
+    /// The box whose runs the prefetcher sees whole. A loop lengthens them only while they are few
+    /// enough to follow, or if it soon joins them into few.
+    fn followed_box(&self, work: &Work, operand: usize, blocks: &[usize]) -> Lengths {
+        let mut lengths = self.tiling.tile.lengths.clone();
+        let mut inside = Footprint::of(work, operand, &lengths);
+        for &axis in self.tiling.sums.iter().chain(&self.sweep) {
+            if !work.moves(axis, operand) || lengths[axis] >= blocks[axis] {
+                continue;
+            }
+            let before = std::mem::replace(&mut lengths[axis], blocks[axis]);
+            let whole = Footprint::of(work, operand, &lengths);
+            let joins = whole.unfollowed_runs() == 0.0 && inside.bytes() <= PREFETCH_MOST;
+            if inside.unfollowed_runs() > 0.0 && !joins {
+                lengths[axis] = before;
+                break;
+            }
+            inside = whole;
+        }
+        lengths
     }
 
     /// A line is reused across a loop of the kernel if one iteration of that loop fits in L1.
@@ -167,7 +177,7 @@ impl Candidate<'_> {
 
 /// Where an operand comes from, unless it stays in the L2 cache.
 pub(super) fn source(work: &Work, operand: usize) -> Option<Transfer> {
-    let (own, all) = (work.bytes[operand], work.bytes.iter().sum::<f64>());
+    let (own, all) = (work.whole_bytes[operand], work.whole_bytes.iter().sum::<f64>());
     let l2 = work.target.caches.l2 as f64;
     if all <= L2_SHARE * l2 || own <= l2 / 8.0 {
         None

@@ -75,6 +75,10 @@ pub(super) const L2_SHARE: f64 = 0.65;
 pub(super) const L3_SHARE: f64 = (12 << 20) as f64;
 /// Sequential streams in one operand that the hardware prefetcher keeps up with.
 pub(super) const STREAMS: f64 = 16.0;
+/// Streams that share one set of the L1 cache get a way each.
+pub(super) const ALIASED_STREAMS: f64 = 8.0;
+/// Whether an input this much smaller than the rest is packed makes no difference to the blocks.
+pub(super) const NEGLIGIBLE: f64 = 0.02;
 
 /// The cost of a line, and of the start of a run of lines before the prefetcher catches on.
 pub(super) struct Transfer {
@@ -94,6 +98,8 @@ pub(super) const PACK_START_FACTOR: f64 = 0.7;
 
 /// Prefetches run this many bytes ahead, which covers the latency of memory at its bandwidth.
 pub(super) const PREFETCH_AHEAD: f64 = 2048.0;
+/// And at least this many along each run.
+pub(super) const PREFETCH_EACH: f64 = 256.0;
 /// They step along a loop only if it is this many times longer, since they overshoot its end.
 pub(super) const PREFETCH_LOOP: f64 = 4.0;
 /// Further ahead than this, a line would be evicted again before its use.
@@ -117,7 +123,9 @@ pub(super) const MOST_BLOCK_TERMS: f64 = (1u64 << 27) as f64;
 
 /// No further candidate is tried once the search has costed this many axes for each unit of the
 /// fourth root of the cycles: some tens of microseconds for a small step, hundreds for a large one.
-pub(super) const EFFORT: f64 = 12.0;
+pub(super) const EFFORT: f64 = 16.0;
+/// A loop order may cost this much more with the blocks of another and still win with its own.
+pub(super) const PROMISING: f64 = 1.2;
 /// Smaller work does not notice blocks that fill the cache more exactly.
 pub(super) const CYCLES_WORTH_REFINING: f64 = 1e7;
 /// Work so short that no other direction of the lanes is tried.

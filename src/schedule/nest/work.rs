@@ -30,6 +30,8 @@ pub(super) struct Work<'a> {
     pub orders: [Order; 3],
     /// The memory that each operand covers.
     pub bytes: [f64; 3],
+    /// The memory that passes through the caches before each operand is met again.
+    pub whole_bytes: [f64; 3],
     /// The terms in each sum.
     pub depth: f64,
     /// How much costing the search has done. It counts axes, not time, so that every run agrees.
@@ -37,7 +39,7 @@ pub(super) struct Work<'a> {
 }
 
 impl<'a> Work<'a> {
-    pub fn new(contraction: &'a Contraction, target: &'a Target) -> Work<'a> {
+    pub fn new(contraction: &'a Contraction, target: &'a Target, pieces: [usize; 3]) -> Work<'a> {
         let formula = &contraction.formula;
         let axes = merged_axes(contraction);
         let order = |operand: usize| {
@@ -57,12 +59,15 @@ impl<'a> Work<'a> {
                 .map(|operand| formula.dtype(operand).map_or(0, |dtype| dtype.size())),
             orders: [0, 1, OUTPUT].map(order),
             bytes: [0.0; 3],
+            whole_bytes: [0.0; 3],
             effort: Cell::new(0),
             depth: axes[free..].iter().map(|axis| axis.extent as f64).product(),
             axes,
         };
         work.bytes =
             [0, 1, OUTPUT].map(|operand| Footprint::of(&work, operand, &work.extents).bytes());
+        work.whole_bytes =
+            [0, 1, OUTPUT].map(|operand| work.bytes[operand] * pieces[operand] as f64);
         work
     }
 
