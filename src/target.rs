@@ -80,6 +80,8 @@ pub(crate) struct Target {
 pub(crate) struct Caches {
     pub l1: usize,
     pub l2: usize,
+    /// Whether a dense block streams from the L3 cache about as fast as from L2, as on AMD's cores.
+    pub fast_l3: bool,
 }
 
 impl Target {
@@ -117,12 +119,13 @@ impl Target {
 }
 
 impl Caches {
-    const TYPICAL: Caches = Caches { l1: 32 << 10, l2: 512 << 10 };
+    const TYPICAL: Caches = Caches { l1: 32 << 10, l2: 512 << 10, fast_l3: false };
 
     #[cfg(target_arch = "x86_64")]
     fn detect() -> Option<Caches> {
         use raw_cpuid::{CacheType, CpuId};
-        let sizes: Vec<(u8, usize)> = CpuId::new()
+        let cpu = CpuId::new();
+        let sizes: Vec<(u8, usize)> = cpu
             .get_cache_parameters()?
             .filter(|cache| cache.cache_type() != CacheType::Instruction)
             .map(|cache| {
@@ -135,6 +138,7 @@ impl Caches {
         Some(Caches {
             l1: size(1)?.clamp(16 << 10, 128 << 10),
             l2: size(2)?.clamp(256 << 10, 2 << 20),
+            fast_l3: size(3).is_some() && cpu.get_vendor_info()?.as_str() == "AuthenticAMD",
         })
     }
 

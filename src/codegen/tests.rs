@@ -28,8 +28,10 @@ fn kernels_equal_a_naive_loop() {
             let rng = &mut Rng::seed_from_u64(seed);
             // Tiny caches put small cases through blocking and packing.
             let caches = *pick(rng, &[(256, 1024), (1024, 8192), (32 << 10, 512 << 10)]);
-            let target =
-                Target { caches: Caches { l1: caches.0, l2: caches.1 }, ..Target::host(isa) };
+            let target = Target {
+                caches: Caches { l1: caches.0, l2: caches.1, fast_l3: seed % 4 == 0 },
+                ..Target::host(isa)
+            };
             check(&random_contraction(rng), &target, rng, seed);
         }
     }

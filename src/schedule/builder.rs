@@ -39,6 +39,8 @@ pub(super) struct Builder<'a> {
     steps: Vec<Step>,
     steps_left: usize,
     nests: Vec<Nest>,
+    /// By input: see [`inputs_alike`].
+    inputs_alike: Vec<usize>,
     known_nests: FxHashMap<(Contraction, Setting), usize>,
     workers: usize,
     arena: Stack,
@@ -63,6 +65,7 @@ impl Builder<'_> {
             steps: Vec::new(),
             steps_left: MAX_EXTRA_STEPS + 64 * program.ops.len(),
             nests: Vec::new(),
+            inputs_alike: inputs_alike(program),
             known_nests: FxHashMap::default(),
             workers: 1,
             arena: Stack { top: intermediates, peak: intermediates },
@@ -77,20 +80,10 @@ impl Builder<'_> {
     }
 
     fn finish(self) -> Schedule {
-        let (mut inputs, mut output) = (Vec::new(), 0..0);
-        for value in &self.program.values {
-            match value.home {
-                Home::Input { position, .. } => {
-                    inputs.resize(inputs.len().max(position + 1), 0..0);
-                    inputs[position] = byte_span(value);
-                }
-                Home::Output => output = byte_span(value),
-                Home::Arena { .. } => {}
-            }
-        }
+        let output = self.program.values.iter().find(|value| value.home == Home::Output);
         Schedule {
-            inputs,
-            output,
+            inputs: input_spans(self.program),
+            output: output.map_or(0..0, byte_span),
             arena_bytes: self.arena.peak,
             private_bytes: self.private.peak,
             workers: self.workers,
@@ -108,7 +101,11 @@ impl Builder<'_> {
     ) -> Result<()> {
         let pieces = places.each_ref().map(|place| {
             let counts = place.advances.iter().map(|advance| self.counts[advance.counter]);
-            counts.fold(1, usize::saturating_mul)
+            let alike = match place.buffer {
+                Buffer::Input(position) if self.counts.is_empty() => self.inputs_alike[position],
+                _ => 1,
+            };
+            counts.fold(alike, usize::saturating_mul)
         });
         let (target, setting) =
             (self.resources.target, Setting { threads: self.threads(), pieces });
@@ -229,6 +226,28 @@ impl Builder<'_> {
     fn stack(&mut self) -> &mut Stack {
         if self.in_parallel { &mut self.private } else { &mut self.arena }
     }
+}
+
+fn input_spans(program: &Program) -> Vec<Range<isize>> {
+    let mut spans = Vec::new();
+    for value in &program.values {
+        if let Home::Input { position, .. } = value.home {
+            spans.resize(spans.len().max(position + 1), 0..0);
+            spans[position] = byte_span(value);
+        }
+    }
+    spans
+}
+
+/// For each input, about how many have a similar size. Each of a hundred matrices would fit in a
+/// cache, but the others evict it between two runs. A few do not.
+fn inputs_alike(program: &Program) -> Vec<usize> {
+    let class = |span: &Range<isize>| (span.len().max(1).ilog2() / 2) as usize;
+    let classes: Vec<usize> = input_spans(program).iter().map(class).collect();
+    let mut counts = [0_usize; 33];
+    classes.iter().for_each(|&class| counts[class] += 1);
+    let alike = |&class: &usize| counts[class] + counts[class + 1];
+    classes.iter().map(alike).map(|count| if count > 4 { count } else { 1 }).collect()
 }
 
 /// The bytes from a value's lowest element to its highest, counted from element zero.

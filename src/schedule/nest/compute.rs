@@ -20,6 +20,8 @@ pub(super) struct Demand {
     /// For one vector of each operand, read or written in place.
     moves: [Moves; 3],
     broadcast: [bool; 2],
+    /// Whether an input's rows in place all fall in one set of the L1 cache.
+    crowded: [bool; 2],
     /// Lines that a tile touches just once.
     lines: [f64; 3],
     sums_lanes: bool,
@@ -106,6 +108,9 @@ impl Demand {
                 }
                 false => 0.0,
             }),
+            crowded: [0, 1].map(|input| {
+                work.sums() && Footprint::of(work, input, &tile.lengths).is_crowded(work)
+            }),
             sums_lanes,
             packed_vectors,
             variants: (1 << edges.count()) as f64,
@@ -148,6 +153,7 @@ impl Demand {
         }
         instructions += vector_ops;
 
+        let is_crowded = work.inputs().any(|input| self.crowded[input] && !packed[input]);
         let has_chains = self.sums_lanes || self.rounds <= SHORT_SUM;
         let waiting = if has_chains {
             0.0
@@ -170,7 +176,7 @@ impl Demand {
             EXPOSED_CORE,
         );
         Compute {
-            terms: self.tiles * self.rounds * round,
+            terms: self.tiles * self.rounds * round * if is_crowded { CROWDED } else { 1.0 },
             finishing: self.tiles * (TILE + self.cells * cell + lines * TOUCHED_LINE),
             packing,
             fixed: self.variants * (instructions + self.cells * accesses) * CODE_PER_TERM

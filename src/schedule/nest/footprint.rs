@@ -53,6 +53,11 @@ impl Footprint {
         (self.runs - if self.alignment >= L1_WAY { ALIASED_STREAMS } else { STREAMS }).max(0.0)
     }
 
+    /// Whether its runs fall in so few sets of the L1 cache that more lines would evict them.
+    pub fn is_crowded(&self, work: &Work) -> bool {
+        self.occupancy(L1_WAY) > CROWDING * work.target.caches.l1 as f64
+    }
+
     /// The room that it takes in a cache whose sets repeat every `way` bytes. Runs a large power of
     /// two apart crowd into a few sets, as if they filled the gaps between them too.
     pub fn occupancy(&self, way: usize) -> f64 {

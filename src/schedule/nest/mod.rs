@@ -139,7 +139,7 @@ fn search(work: &Work, prospects: &[Prospect]) -> (Tiling, usize, work::Lengths,
         prospects.iter().enumerate()
     {
         if let Some((.., cycles)) = best
-            && (bound >= cycles || work.effort.get() as f64 > EFFORT * cycles.powf(0.25))
+            && (bound >= cycles || work.effort.get() as f64 > EFFORT * cycles.min(1e8).powf(0.25))
         {
             break;
         }

@@ -43,10 +43,9 @@ fn distance<'a>(
     tile: &[usize],
     kernel_loops: impl Iterator<Item = &'a usize>,
 ) -> Option<isize> {
-    // Lines that share a few sets of the L1 cache would evict those in use.
     let in_tile = Footprint::of(work, operand, tile);
-    let is_crowded = in_tile.occupancy(L1_WAY) > PREFETCH_CROWDING * work.target.caches.l1 as f64;
-    if work.whole_bytes[operand] < PREFETCH_LEAST || is_crowded {
+
+    if work.whole_bytes[operand] < PREFETCH_LEAST || in_tile.is_crowded(work) {
         return None;
     }
     let ahead = PREFETCH_AHEAD.max(PREFETCH_EACH * in_tile.runs);

@@ -15,7 +15,7 @@ impl Candidate<'_> {
             self.blocks.iter().zip(extents).map(|(&block, &extent)| block.min(extent)).collect();
         let count = |axis: usize| extents[axis].div_ceil(blocks[axis]) as f64;
         let compute = &self.tiling.compute;
-        work.effort.update(|effort| effort + work.axes.len());
+        work.effort.update(|effort| effort + work.axes.len() + 4);
         let (mut packing, mut streaming) = (0.0, 0.0);
         for operand in work.operands() {
             // A block is fetched again by each loop outside the innermost one that moves it.
@@ -30,8 +30,10 @@ impl Candidate<'_> {
             let fetching = passes * self.fetching(work, operand, &blocks, extents);
             if self.tiling.packing(operand).is_some() {
                 let share = ratio(&work.orders[operand], extents, &work.extents);
+                let slowdown =
+                    if self.spills(work, operand, &blocks) { L3_PANEL_PACKING } else { 1.0 };
                 packing += overlapped(
-                    [passes * share * compute.packing[operand], fetching],
+                    [slowdown * passes * share * compute.packing[operand], fetching],
                     EXPOSED_MEMORY,
                 );
             } else if self.arrives_in_bursts(work, operand, &blocks) {
@@ -66,13 +68,23 @@ impl Candidate<'_> {
                     !work.moves(axis, operand)
                         && work.extents[axis] > self.tiling.tile.lengths[axis]
                 });
-            self.footprint(work, operand, &self.blocks).occupancy(if is_reused {
-                l2 / L2_WAYS
+            let footprint = self.footprint(work, operand, &self.blocks);
+            let occupancy = footprint.occupancy(if is_reused { l2 / L2_WAYS } else { 0 });
+            if self.may_stay_in_l3(work, operand) {
+                occupancy * l2 as f64 / L3_PANEL
             } else {
-                0
-            })
+                occupancy
+            }
         };
         work.operands().map(occupancy).sum::<f64>() / (L2_SHARE * l2 as f64)
+    }
+
+    /// Whether a packed block may outgrow the L2 cache. 512-bit tiles would outrun the L3 cache.
+    fn may_stay_in_l3(&self, work: &Work, operand: usize) -> bool {
+        work.target.caches.fast_l3
+            && work.target.vector_bytes() <= 32
+            && operand == kept_input(work, self.lead)
+            && self.tiling.packing(operand).is_some()
     }
 
     pub fn fits_scratch(&self, work: &Work) -> bool {
@@ -92,6 +104,12 @@ impl Candidate<'_> {
             self.sweep[position..].iter().for_each(|&axis| inside[axis] = tile[axis]);
             Footprint::of(work, operand, &inside).bytes() > PREFETCH_MOST
         })
+    }
+
+    fn spills(&self, work: &Work, operand: usize, blocks: &[usize]) -> bool {
+        self.may_stay_in_l3(work, operand)
+            && self.footprint(work, operand, blocks).bytes()
+                > L2_SHARE * work.target.caches.l2 as f64
     }
 
     /// What the kernel touches of an operand in a box.
@@ -136,7 +154,7 @@ impl Candidate<'_> {
             }
             let before = std::mem::replace(&mut lengths[axis], blocks[axis]);
             let whole = Footprint::of(work, operand, &lengths);
-            let joins = whole.unfollowed_runs() == 0.0 && inside.bytes() <= PREFETCH_MOST;
+            let joins = whole.unfollowed_runs() == 0.0 && whole.bytes() <= 2.0 * PREFETCH_MOST;
             if inside.unfollowed_runs() > 0.0 && !joins {
                 lengths[axis] = before;
                 break;
@@ -153,11 +171,14 @@ impl Candidate<'_> {
         }
         let mut lengths = self.tiling.tile.lengths.clone();
         lengths[work.free..].copy_from_slice(&blocks[work.free..]);
+        let line = [0, 1, OUTPUT].map(|operand| {
+            if self.spills(work, operand, blocks) { L3_PANEL_LINE } else { FROM_L2.line }
+        });
         let measure = |lengths: &[usize]| {
             work.operands().fold((0.0, 0.0), |(occupancy, cycles), operand| {
                 let footprint = self.footprint(work, operand, lengths);
                 let factor = if operand == OUTPUT { WRITE_FACTOR } else { 1.0 };
-                let cost = footprint.lines() * FROM_L2.line + footprint.runs * FROM_L2.start;
+                let cost = footprint.lines() * line[operand] + footprint.runs * FROM_L2.start;
                 (occupancy + footprint.occupancy(L1_WAY), cycles + factor * cost)
             })
         };

@@ -68,9 +68,18 @@ pub(super) const MOST_MAPPED_VECTORS: usize = 48;
 
 /// Addresses this far apart share a set of the L1 cache.
 pub(super) const L1_WAY: usize = 4096;
+/// A tile that occupies more than this share of the L1 cache loses lines that are still in use,
+/// which slows its arithmetic by the factor below.
+pub(super) const CROWDING: f64 = 0.5;
+pub(super) const CROWDED: f64 = 1.08;
 pub(super) const L2_WAYS: usize = 8;
 /// The share of the L2 cache that one block's operands may fill: replacement is not perfect.
 pub(super) const L2_SHARE: f64 = 0.65;
+/// Where the L3 cache is fast, the packed block that is kept may take `L2_SHARE` of this. Its lines
+/// then cost a little more to read, and much more to write.
+pub(super) const L3_PANEL: f64 = 4_000_000.0;
+pub(super) const L3_PANEL_LINE: f64 = 2.4;
+pub(super) const L3_PANEL_PACKING: f64 = 2.0;
 /// Work up to this size is taken to stay in the last cache, which other cores use too.
 pub(super) const L3_SHARE: f64 = (12 << 20) as f64;
 /// Sequential streams in one operand that the hardware prefetcher keeps up with.
@@ -101,15 +110,13 @@ pub(super) const PREFETCH_AHEAD: f64 = 2048.0;
 /// And at least this many along each run.
 pub(super) const PREFETCH_EACH: f64 = 256.0;
 /// They step along a loop only if it is this many times longer, since they overshoot its end.
-pub(super) const PREFETCH_LOOP: f64 = 4.0;
+pub(super) const PREFETCH_LOOP: f64 = 5.0;
 /// Further ahead than this, a line would be evicted again before its use.
 pub(super) const PREFETCH_MOST: f64 = 32768.0;
 /// A smaller operand comes from a cache fast enough for prefetches to cost more than they save.
 pub(super) const PREFETCH_LEAST: f64 = 3_000_000.0;
 /// A line that is used more often than this has its miss hidden, and the prefetch only repeats.
 pub(super) const PREFETCH_REUSE: f64 = 10.0;
-/// The share of the L1 cache that one tile may occupy and still leave room for another.
-pub(super) const PREFETCH_CROWDING: f64 = 0.5;
 
 // Blocks.
 
@@ -123,7 +130,7 @@ pub(super) const MOST_BLOCK_TERMS: f64 = (1u64 << 27) as f64;
 
 /// No further candidate is tried once the search has costed this many axes for each unit of the
 /// fourth root of the cycles: some tens of microseconds for a small step, hundreds for a large one.
-pub(super) const EFFORT: f64 = 16.0;
+pub(super) const EFFORT: f64 = 24.0;
 /// A loop order may cost this much more with the blocks of another and still win with its own.
 pub(super) const PROMISING: f64 = 1.2;
 /// Smaller work does not notice blocks that fill the cache more exactly.
