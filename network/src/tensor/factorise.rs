@@ -1,0 +1,257 @@
+//! QR, singular value and eigenvalue decompositions.
+
+use einsumc::DType;
+use faer::Side;
+use faer::linalg::solvers::{self, DenseSolveCore};
+use num_complex::Complex64;
+
+use super::matrix::{Field, Split};
+use super::{Tensor, owned};
+use crate::Result;
+use crate::error::refuse;
+
+/// How far a matrix may be from its adjoint, relative to its largest element, to count as Hermitian.
+const HERMITIAN_TOLERANCE: f64 = 1e-10;
+
+/// Past this condition number of the eigenvectors, their inverse has hardly a correct digit.
+const WORST_CONDITION: f64 = 1e13;
+
+/// The factors of [`Tensor::qr`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Qr {
+    /// Orthonormal columns, with the left indices and then the bond.
+    pub q: Tensor,
+    /// Upper triangular, with the bond and then the other indices.
+    pub r: Tensor,
+}
+
+/// The factors of [`Tensor::svd`]. All three have the bond, and their product summed over it is the
+/// tensor.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Svd {
+    /// Orthonormal columns, with the left indices and then the bond.
+    pub u: Tensor,
+    /// The singular values, real and largest first, with the bond alone.
+    pub s: Tensor,
+    /// Orthonormal rows, with the bond and then the other indices. It needs no conjugation.
+    pub v: Tensor,
+    /// The sum of the squares of the dropped singular values, over that of all of them.
+    pub discarded_weight: f64,
+}
+
+/// The factors of [`Tensor::eigen`]. All three have the bond, and their product summed over it is
+/// the tensor.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Eigen {
+    /// The right eigenvectors, of norm 1, with the left indices and then the bond.
+    pub vectors: Tensor,
+    /// The eigenvalues, lowest real part first, with the bond alone.
+    pub values: Tensor,
+    /// The inverse of `vectors`, with the bond and then the other indices.
+    pub inverse: Tensor,
+}
+
+/// Which singular values [`Tensor::truncated_svd`] drops. The largest always stays.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[must_use]
+pub struct Truncation {
+    threshold: f64,
+    max_bond_dim: Option<usize>,
+}
+
+impl Truncation {
+    /// Drops none.
+    pub fn new() -> Truncation {
+        Truncation::default()
+    }
+
+    /// Drops those below `threshold` times the largest.
+    pub fn threshold(self, threshold: f64) -> Truncation {
+        Truncation { threshold, ..self }
+    }
+
+    /// Keeps at most this many.
+    pub fn max_bond_dim(self, max_bond_dim: usize) -> Truncation {
+        Truncation { max_bond_dim: Some(max_bond_dim), ..self }
+    }
+
+    fn check(self) -> Result<()> {
+        if self.threshold.is_nan() || self.threshold < 0.0 {
+            refuse!(Option, "threshold is {}, but must be at least 0", self.threshold);
+        }
+        if self.max_bond_dim == Some(0) {
+            refuse!(Option, "max_bond_dim must be at least 1");
+        }
+        Ok(())
+    }
+
+    fn count_kept(self, values: &[f64]) -> usize {
+        let large = values.iter().take_while(|&&value| value >= self.threshold * values[0]).count();
+        large.clamp(1, self.max_bond_dim.unwrap_or(usize::MAX))
+    }
+}
+
+/// Each factorisation takes the `left` indices as the rows of a matrix, and the others, in the
+/// tensor's order, as its columns. `bond` names the new index between the factors. The tensor must
+/// be finite, not empty, and have no repeated index.
+impl Tensor {
+    /// The thin QR decomposition.
+    ///
+    /// ```
+    /// use einsumc_network::Tensor;
+    ///
+    /// let tensor = Tensor::from_vec((0..12).map(f64::from).collect(), &[2, 2, 3], ["a", "b", "c"])?;
+    /// let qr = tensor.qr(["c", "a"], "bond")?;
+    /// assert_eq!(qr.q.storage().dims(), [3, 2, 2]);
+    /// assert!(qr.q.contract(&qr.r)?.sub(&tensor)?.storage().max_abs()? < 1e-13);
+    /// # Ok::<(), einsumc_network::Error>(())
+    /// ```
+    pub fn qr(&self, left: impl IntoIterator<Item: AsRef<str>>, bond: &str) -> Result<Qr> {
+        Qr::new(self, &owned(left), bond)
+    }
+
+    /// The thin singular value decomposition.
+    pub fn svd(&self, left: impl IntoIterator<Item: AsRef<str>>, bond: &str) -> Result<Svd> {
+        self.truncated_svd(left, bond, Truncation::new())
+    }
+
+    /// The singular value decomposition without its smallest values.
+    ///
+    /// ```
+    /// use einsumc_network::{Tensor, Truncation};
+    ///
+    /// let matrix = Tensor::from_vec(vec![0.0, 1.0, 3.0, 0.0], &[2, 2], ["i", "j"])?;
+    /// let svd = matrix.truncated_svd(["i"], "bond", Truncation::new().threshold(0.5))?;
+    /// assert_eq!(svd.s.size("bond")?, 1);
+    /// assert!((svd.discarded_weight - 0.1).abs() < 1e-15);
+    /// # Ok::<(), einsumc_network::Error>(())
+    /// ```
+    pub fn truncated_svd(
+        &self,
+        left: impl IntoIterator<Item: AsRef<str>>,
+        bond: &str,
+        truncation: Truncation,
+    ) -> Result<Svd> {
+        Svd::new(self, &owned(left), bond, truncation)
+    }
+
+    /// The eigendecomposition of a square matrix, in complex factors. A matrix whose eigenvectors
+    /// are dependent is an error.
+    ///
+    /// ```
+    /// use einsumc_network::{Complex64, Tensor};
+    ///
+    /// let rotation = Tensor::from_vec(vec![0.0, -1.0, 1.0, 0.0], &[2, 2], ["i", "j"])?;
+    /// let values = rotation.eigen(["i"], "bond")?.values.storage().to_vec::<Complex64>()?;
+    /// assert!(values.iter().all(|value| (value * value + 1.0).norm() < 1e-14));
+    /// # Ok::<(), einsumc_network::Error>(())
+    /// ```
+    pub fn eigen(&self, left: impl IntoIterator<Item: AsRef<str>>, bond: &str) -> Result<Eigen> {
+        Eigen::general(self, &owned(left), bond)
+    }
+
+    /// The eigendecomposition of a Hermitian matrix: real values, and orthonormal vectors of the
+    /// tensor's type. A matrix that differs from its adjoint by more than 1e-10 times its largest
+    /// element is an error.
+    pub fn hermitian_eigen(
+        &self,
+        left: impl IntoIterator<Item: AsRef<str>>,
+        bond: &str,
+    ) -> Result<Eigen> {
+        Eigen::hermitian(self, &owned(left), bond)
+    }
+}
+
+// These constructors are not generic, so faer's code is compiled here and not in each caller.
+
+impl Qr {
+    fn new(tensor: &Tensor, left: &[String], bond: &str) -> Result<Qr> {
+        let split = Split::new(tensor, left, bond)?;
+        if is_real(tensor) { qr::<f64>(&split) } else { qr::<Complex64>(&split) }
+    }
+}
+
+impl Svd {
+    fn new(tensor: &Tensor, left: &[String], bond: &str, truncation: Truncation) -> Result<Svd> {
+        truncation.check()?;
+        let svd = if is_real(tensor) { svd::<f64> } else { svd::<Complex64> };
+        svd(&Split::new(tensor, left, bond)?, truncation)
+    }
+}
+
+impl Eigen {
+    fn hermitian(tensor: &Tensor, left: &[String], bond: &str) -> Result<Eigen> {
+        let split = Split::new(tensor, left, bond)?;
+        if is_real(tensor) { hermitian::<f64>(&split) } else { hermitian::<Complex64>(&split) }
+    }
+
+    fn general(tensor: &Tensor, left: &[String], bond: &str) -> Result<Eigen> {
+        let split = Split::new(tensor, left, bond)?;
+        let Ok(eigen) = solvers::Eigen::new(split.square_matrix::<Complex64>()?.as_ref()) else {
+            refuse!(Numeric, "the eigendecomposition did not converge");
+        };
+        let (values, vectors) = (eigen.S().column_vector(), eigen.U());
+        let mut order: Vec<usize> = (0..values.nrows()).collect();
+        order.sort_by(|&a, &b| values[a].re.total_cmp(&values[b].re));
+        let norms: Vec<f64> = vectors.col_iter().map(|vector| vector.norm_l2()).collect();
+        let vectors = faer::Mat::from_fn(order.len(), order.len(), |row, column| {
+            vectors[(row, order[column])] / norms[order[column]]
+        });
+        let inverse = split.right(vectors.partial_piv_lu().inverse().as_ref())?;
+        let condition = inverse.storage.max_abs()?;
+        if condition.is_nan() || condition > WORST_CONDITION {
+            refuse!(Numeric, "the matrix has no basis of eigenvectors");
+        }
+        let values = split.middle(order.iter().map(|&at| values[at]).collect())?;
+        Ok(Eigen { vectors: split.left(vectors.as_ref())?, values, inverse })
+    }
+}
+
+fn is_real(tensor: &Tensor) -> bool {
+    tensor.storage.dtype() == DType::F64
+}
+
+fn qr<T: Field>(split: &Split<'_>) -> Result<Qr> {
+    let qr = split.matrix::<T>()?.as_ref().qr();
+    let r = split.right(qr.thin_R())?.scale(split.unit)?;
+    Ok(Qr { q: split.left(qr.compute_thin_Q().as_ref())?, r })
+}
+
+fn svd<T: Field>(split: &Split<'_>, truncation: Truncation) -> Result<Svd> {
+    let Ok(svd) = split.matrix::<T>()?.as_ref().thin_svd() else {
+        refuse!(Numeric, "the singular value decomposition did not converge");
+    };
+    let mut values: Vec<f64> = svd.S().column_vector().iter().map(|value| value.re()).collect();
+    let kept = truncation.count_kept(&values);
+    let weight = |values: &[f64]| values.iter().rev().fold(0.0, |sum, value| sum + value * value);
+    let discarded_weight = weight(&values[kept..]) / weight(&values).max(f64::MIN_POSITIVE);
+    values.truncate(kept);
+    Ok(Svd {
+        u: split.left(svd.U().subcols(0, kept))?,
+        s: split.middle(values)?,
+        v: split.right(svd.V().subcols(0, kept).transpose())?.conj()?,
+        discarded_weight,
+    })
+}
+
+fn hermitian<T: Field>(split: &Split<'_>) -> Result<Eigen> {
+    let matrix = split.square_matrix::<T>()?;
+    let matrix = matrix.as_ref();
+    let tolerance = HERMITIAN_TOLERANCE * matrix.norm_max();
+    for (row, column) in (0..matrix.nrows()).flat_map(|row| (0..=row).map(move |at| (row, at))) {
+        if (matrix[(row, column)] - matrix[(column, row)].conj()).abs() > tolerance {
+            refuse!(Numeric, "the matrix is not Hermitian at row {row} and column {column}");
+        }
+    }
+    let Ok(eigen) = matrix.self_adjoint_eigen(Side::Lower) else {
+        refuse!(Numeric, "the eigendecomposition did not converge");
+    };
+    Ok(Eigen {
+        vectors: split.left(eigen.U())?,
+        values: split.middle(eigen.S().column_vector().iter().map(|value| value.re()).collect())?,
+        inverse: split.right(eigen.U().transpose())?.conj()?,
+    })
+}
