@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use einsumc_ir::loops::{Buffer, Resume, Run, Schedule, Step};
 use einsumc_ir::tensor::{Program, parse};
 
-use super::data::{Data, Numbers};
+use super::data::{Data, Numbers, machine};
 use super::fenced::Flush;
 use super::{check, compiled_isas};
 use crate::compile::{Control, Executable};
@@ -105,6 +105,26 @@ fn large_programs_equal_the_interpreter() {
     let isa = compiled_isas().last().unwrap();
     for program in [convolution(2, 24, 5), dot_product(400_003), sliced_chain(8, 2001)] {
         check(&program, isa, GRAIN, 16 << 10);
+    }
+}
+
+#[test]
+fn threads_that_share_a_nest_give_the_bits_of_one() {
+    let product = program(
+        "update scale-add labels i = 301, j = 203, k = 517
+         input %a: f32[301, 517] input %b: f32[517, 203] strides [-1, 520] output %r: f32[301, 203]
+         %r[i, j] = contract %a[i, k], %b[k, j] over k",
+    );
+    for program in [product, convolution(1, 19, 67)] {
+        let data = Data::new(&program, Numbers::Rounding);
+        for target in compiled_isas().map(Target::host) {
+            let [one, three] = [(1, Flush::Start), (3, Flush::End)].map(|(threads, flush)| {
+                let schedule = schedule(&program, &target, threads, None).unwrap();
+                assert_eq!(schedule.nests.iter().any(|nest| nest.task_count() > 1), threads > 1);
+                data.execute(&machine(schedule, &target), flush, Control::default()).unwrap()
+            });
+            assert!(one == three, "{}\n{program}", target.isa);
+        }
     }
 }
 
