@@ -30,7 +30,6 @@
 //! - `ndarray` (default) and `mdarray`: those crates' arrays as operands, outputs and results.
 //! - `cli` (default): the `einsumc` command. A library user can turn it off.
 
-#![allow(dead_code)]
 #![warn(missing_docs)]
 
 mod bind;

@@ -78,11 +78,6 @@ pub(crate) fn release() {
     drop(blocks);
 }
 
-/// The size of the large blocks that are kept between runs.
-pub(crate) fn retained_bytes() -> usize {
-    retained().map_or(0, |blocks| total_bytes(&blocks))
-}
-
 fn retain(block: Block) {
     let evicted = retained().map(|mut blocks| keep_within(&mut blocks, block, RETAINED_BYTES));
     // Unmapping is slow, so it comes after the lock is released.

@@ -12,6 +12,8 @@ mod compute;
 mod footprint;
 mod prefetch;
 mod shares;
+#[cfg(test)]
+mod tests;
 mod tile;
 mod traffic;
 mod tuning;
