@@ -275,8 +275,8 @@ mod fork {
             HELD.take();
         }
         static REGISTERED: Once = Once::new();
-        // SAFETY: the handlers are plain functions that stay loaded as long as the cache does.
         REGISTERED.call_once(|| {
+            // SAFETY: the handlers are plain functions that stay loaded as long as the cache does.
             _ = unsafe { libc::pthread_atfork(Some(take), Some(release), Some(release)) }
         });
     }

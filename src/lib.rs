@@ -72,3 +72,7 @@ pub use target::Isa;
 #[cfg(all(doctest, feature = "ndarray"))]
 #[doc = include_str!("../docs/rust.md")]
 struct Manual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/products.md")]
+struct ProductsManual;

@@ -4,6 +4,7 @@ import doctest
 import gc
 import importlib
 import inspect
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -152,3 +153,9 @@ def test_the_examples_in_the_docstrings_hold(name):
     source = inspect.getsource(module).replace('"""', "\n")
     failed, attempted = runner.run(parser.get_doctest(source, dict(vars(module)), name, None, 0))
     assert attempted and not failed
+
+
+def test_the_examples_in_the_manual_hold():
+    pieces = (Path(__file__).parents[2] / "docs/products.md").read_text().split("```python\n")[1:]
+    assert pieces
+    exec("".join(piece.partition("```")[0] for piece in pieces), {})
