@@ -4,10 +4,11 @@ use einsumc_ir::loops::OUTPUT;
 use einsumc_ir::{Kind, Semiring, kind_of};
 
 use super::footprint::Footprint;
+use super::moves::Moves;
 use super::tile::Tile;
 use super::traffic::source;
 use super::tuning::*;
-use super::work::{Work, volume};
+use super::work::Work;
 
 /// What a tile asks of the core, on average over whole tiles and edges.
 pub(super) struct Demand {
@@ -29,14 +30,6 @@ pub(super) struct Demand {
     packed_vectors: [f64; 2],
     /// Copies of the tile's code: one for each mix of edges.
     variants: f64,
-}
-
-#[derive(Clone, Copy)]
-struct Moves {
-    accesses: f64,
-    shuffles: f64,
-    /// What is left of `accesses` if a pack transposes.
-    when_packing: f64,
 }
 
 /// Cycles for the whole contraction.
@@ -118,71 +111,83 @@ impl Demand {
     }
 
     pub fn cycles(&self, work: &Work, packed: [bool; 2]) -> Compute {
-        let parts = work.formula.parts() as f64;
-        let mut vector_ops = self.cells * parts * ops_per_term(work);
-        let (mut load_cycles, mut instructions, mut bytes) = (0.0, 0.0, 0.0);
-        let mut lines = self.lines[OUTPUT];
-        let mut packing = [0.0; 2];
-        let split = usize::from(self.broadcast[1]);
-        for input in work.inputs() {
-            let converts = work.sizes[input] != work.packed_size()
-                || work.formula.inputs[input].dtype != work.formula.arithmetic;
-            let converting = if converts { 2.0 } else { 0.0 };
-            let Moves { accesses, shuffles, when_packing } = self.moves[input];
-            let (accesses, mut shuffles) = match packed[input] {
-                true => (1.0, 0.0),
-                false => (accesses, shuffles + converting),
-            };
-            let mut loads = self.loads[input];
-            bytes += loads
-                * work.packed_size() as f64
-                * if self.broadcast[input] { 1.0 } else { work.lanes as f64 };
-            if parts == 2.0 && input == split {
-                loads *= 2.0;
-                shuffles += f64::from(!self.broadcast[input]);
-            }
-            let in_place = !packed[input] && !self.broadcast[input] && accesses < 2.0;
-            load_cycles += loads * accesses * if in_place { UNALIGNED_LOAD } else { LOAD };
-            vector_ops += SHUFFLE * loads * shuffles;
-            instructions += loads * (accesses + 0.5 * shuffles);
-            if packed[input] {
-                let each = when_packing * PACK_LOAD + converting * VECTOR_OP + PACK_STORE;
-                packing[input] = self.packed_vectors[input] * each;
-            }
-            lines += self.lines[input];
-        }
-        instructions += vector_ops;
-
+        let vector_ops = self.cells * work.formula.parts() as f64 * ops_per_term(work);
+        let mut round = Round { vector_ops, ..Round::default() };
+        work.inputs().for_each(|input| self.add_loads(&mut round, work, input, packed[input]));
+        let instructions = round.accesses + round.vector_ops;
+        let feeding = round.load_cycles.max(instructions * ISSUE);
+        let units = [round.vector_ops * VECTOR_OP, feeding, self.waiting(work)];
+        let cycles = overlapped(units, EXPOSED_CORE) + round.bytes / CACHE_LINE * LOADED_LINE;
         let is_crowded = work.inputs().any(|input| self.crowded[input] && !packed[input]);
-        let has_chains = self.sums_lanes || self.rounds <= SHORT_SUM;
-        let waiting = if has_chains {
-            0.0
-        } else {
-            LATENCY
-                / (MOST_UNROLLED_ROUNDS as f64)
-                    .min(CHAINS_TO_HIDE_LATENCY as f64 / (self.cells * parts))
-                    .floor()
-                    .max(1.0)
-        };
-        let round = overlapped(
-            [vector_ops * VECTOR_OP, load_cycles.max(instructions * ISSUE), waiting],
-            EXPOSED_CORE,
-        ) + bytes / CACHE_LINE * LOADED_LINE;
 
-        let Moves { accesses, shuffles, .. } = self.moves[OUTPUT];
-        let folds = if self.sums_lanes { FOLD * work.lanes.ilog2() as f64 } else { 0.0 };
-        let cell = overlapped(
-            [accesses * STORE, (shuffles + folds + 3.0 * (parts - 1.0)) * VECTOR_OP],
-            EXPOSED_CORE,
-        );
+        let lines: f64 = work.operands().map(|operand| self.lines[operand]).sum();
+        let code = self.variants * (instructions + self.cells * self.moves[OUTPUT].accesses);
         Compute {
-            terms: self.tiles * self.rounds * round * if is_crowded { CROWDED } else { 1.0 },
-            finishing: self.tiles * (TILE + self.cells * cell + lines * TOUCHED_LINE),
-            packing,
-            fixed: self.variants * (instructions + self.cells * accesses) * CODE_PER_TERM
-                + if packed == [false; 2] { 0.0 } else { PACKING_AT_ALL },
+            terms: self.tiles * self.rounds * cycles * if is_crowded { CROWDED } else { 1.0 },
+            finishing: self.tiles
+                * (TILE + self.cells * self.finishing(work) + lines * TOUCHED_LINE),
+            packing: [0, 1]
+                .map(|input| if packed[input] { self.packing(work, input) } else { 0.0 }),
+            fixed: code * CODE_PER_TERM + if packed == [false; 2] { 0.0 } else { PACKING_AT_ALL },
         }
     }
+
+    fn add_loads(&self, round: &mut Round, work: &Work, input: usize, is_packed: bool) {
+        let (moves, is_broadcast) = (self.moves[input], self.broadcast[input]);
+        let (accesses, mut shuffles) = match is_packed {
+            true => (1.0, 0.0),
+            false => (moves.accesses, moves.shuffles + conversion_ops(work, input)),
+        };
+        let mut loads = self.loads[input];
+        let elements = if is_broadcast { 1 } else { work.lanes };
+        round.bytes += loads * (elements * work.packed_size()) as f64;
+        // One side of a complex product is loaded as real parts and again as imaginary ones.
+        if work.formula.parts() == 2 && input == usize::from(self.broadcast[1]) {
+            loads *= 2.0;
+            shuffles += f64::from(!is_broadcast);
+        }
+        let is_unaligned = !is_packed && !is_broadcast && accesses < 2.0;
+        round.load_cycles += loads * accesses * if is_unaligned { UNALIGNED_LOAD } else { LOAD };
+        round.vector_ops += loads * shuffles * SHUFFLE;
+        round.accesses += loads * (accesses + shuffles / 2.0);
+    }
+
+    /// The least that a round takes, because each accumulator waits for its last term.
+    fn waiting(&self, work: &Work) -> f64 {
+        if self.sums_lanes || self.rounds <= SHORT_SUM {
+            return 0.0;
+        }
+        let accumulators = self.cells * work.formula.parts() as f64;
+        LATENCY / (CHAINS_TO_HIDE_LATENCY as f64 / accumulators).floor().max(1.0)
+    }
+
+    /// For one cell.
+    fn finishing(&self, work: &Work) -> f64 {
+        let Moves { accesses, shuffles, .. } = self.moves[OUTPUT];
+        let folding = if self.sums_lanes { FOLD * f64::from(work.lanes.ilog2()) } else { 0.0 };
+        let joining = if work.formula.parts() == 2 { JOIN_PARTS } else { 0.0 };
+        overlapped([accesses * STORE, (shuffles + folding + joining) * VECTOR_OP], EXPOSED_CORE)
+    }
+
+    fn packing(&self, work: &Work, input: usize) -> f64 {
+        let reading = self.moves[input].when_packing * PACK_LOAD;
+        self.packed_vectors[input]
+            * (reading + conversion_ops(work, input) * VECTOR_OP + PACK_STORE)
+    }
+}
+
+/// What one round asks of each unit of the core.
+#[derive(Default)]
+struct Round {
+    vector_ops: f64,
+    accesses: f64,
+    load_cycles: f64,
+    bytes: f64,
+}
+
+fn conversion_ops(work: &Work, input: usize) -> f64 {
+    let dtype = work.formula.inputs[input].dtype;
+    if dtype == work.formula.register_dtype() { 0.0 } else { CONVERSION }
 }
 
 /// Instructions that add one vector of terms to an accumulator.
@@ -208,76 +213,4 @@ fn vectors_along_run(work: &Work, tile: &Tile) -> (f64, f64) {
         (extent / length) as f64 * vectors(length) + vectors(extent % length),
         extent.div_ceil(length) as f64,
     )
-}
-
-impl Moves {
-    fn of(work: &Work, tile: &Tile, operand: usize) -> Moves {
-        let side = (16 / work.packed_size()) as f64;
-        let transposing = work.lanes as f64 / side;
-        if !tile.varies_along_lanes(work, operand) {
-            // Packing a broadcast input moves what lies next to each other in its tile.
-            let rows = tile.rows(work).find(|&axis| work.stride(axis, operand) == 1);
-            let when_packing = if rows.is_some() { 2.0 } else { transposing.max(2.0) };
-            return Moves { accesses: 1.0, shuffles: 0.0, when_packing };
-        }
-        let accesses = pieces(work, tile, operand);
-        let across = work.contiguous_axes(operand, |axis| !tile.run.contains(&axis));
-        let reach = |lengths: &[usize]| {
-            volume(&across.iter().map(|&axis| lengths[axis]).collect::<super::work::Lengths>())
-        };
-        let when_packing = if reach(&work.extents) >= side {
-            accesses.min(transposing + side / 2.0)
-        } else {
-            accesses
-        };
-        let is_mapped_input = operand != OUTPUT && !work.sums() && work.formula.parts() == 1;
-        if is_mapped_input && side > 1.0 && reach(&tile.lengths) >= side && accesses > transposing {
-            // Rows past the last whole square are gathered.
-            let gathered = reach(&tile.lengths) % side / reach(&tile.lengths);
-            let accesses = transposing + gathered * (accesses - transposing);
-            return Moves { accesses, shuffles: accesses - 1.0 + side.log2(), when_packing };
-        }
-        Moves { accesses, shuffles: accesses - 1.0, when_packing }
-    }
-}
-
-/// About how many loads or stores one vector of the run takes in place.
-fn pieces(work: &Work, tile: &Tile, operand: usize) -> f64 {
-    let (lanes, run_length) = (work.lanes, tile.run_length());
-    // The run is made of segments that are contiguous, or else of one element repeated.
-    let repeats = !work.moves(tile.run[0], operand);
-    let mut segment = 1;
-    for &axis in &tile.run {
-        if work.stride(axis, operand) != if repeats { 0 } else { segment as isize } {
-            break;
-        }
-        segment *= tile.lengths[axis];
-    }
-    let vectors = run_length.div_ceil(lanes) as f64;
-    let masks = work.target.has_masks();
-    if segment == run_length || segment.is_multiple_of(lanes) {
-        let in_last_vector = if masks { 1 } else { (run_length % lanes).count_ones().max(1) };
-        return 1.0 + f64::from(in_last_vector - 1) / vectors;
-    }
-
-    let segments = (run_length / segment) as f64;
-    let straddles = (1.0
-        - (1 << segment.trailing_zeros()) as f64 / lanes.min(segment.next_power_of_two()) as f64)
-        .max(0.0);
-    let mut count = (segments / vectors).max(1.0) + straddles * (segments / vectors).min(1.0);
-    if operand == OUTPUT && !masks {
-        // A store takes only aligned powers of two.
-        count = count.max(segments / vectors * (f64::from(segment.count_ones()) + straddles));
-    }
-    // A segment that only repeats within the vector is one broadcast.
-    let next = tile.run.iter().scan(1, |inner, &axis| {
-        Some((std::mem::replace(inner, *inner * tile.lengths[axis]), axis))
-    });
-    if let Some((_, axis)) = next.into_iter().find(|&(inner, _)| inner == segment)
-        && !work.moves(axis, operand)
-        && segment.is_power_of_two()
-    {
-        count = (count / tile.lengths[axis] as f64).max(1.0);
-    }
-    count
 }

@@ -15,48 +15,36 @@ impl Candidate<'_> {
             self.blocks.iter().zip(extents).map(|(&block, &extent)| block.min(extent)).collect();
         let count = |axis: usize| extents[axis].div_ceil(blocks[axis]) as f64;
         let compute = &self.tiling.compute;
-        work.effort.update(|effort| effort + work.axes.len() + 4);
-        let (mut packing, mut streaming) = (0.0, 0.0);
+        work.effort.update(|effort| effort + work.axes.len() + EFFORT_PER_COSTING);
+        // Streaming hides behind the kernel's arithmetic; what stalls it does not.
+        let (mut stalling, mut streaming) = (0.0, 0.0);
         for operand in work.operands() {
             // A block is fetched again by each loop outside the innermost one that moves it.
-            let outer = self
-                .loops
-                .iter()
-                .skip_while(|&&axis| !work.moves(axis, operand) || count(axis) == 1.0);
-            let passes: f64 = outer
-                .filter(|&&axis| !work.moves(axis, operand))
-                .map(|&axis| count(axis))
-                .product();
+            let stays = |axis: &&usize| !work.moves(**axis, operand);
+            let outer = self.loops.iter().skip_while(|axis| stays(axis) || count(**axis) == 1.0);
+            let passes: f64 = outer.filter(stays).map(|&axis| count(axis)).product();
             let fetching = passes * self.fetching(work, operand, &blocks, extents);
             if self.tiling.packing(operand).is_some() {
                 let share = ratio(&work.orders[operand], extents, &work.extents);
                 let slowdown =
                     if self.spills(work, operand, &blocks) { L3_PANEL_PACKING } else { 1.0 };
-                packing += overlapped(
-                    [slowdown * passes * share * compute.packing[operand], fetching],
-                    EXPOSED_MEMORY,
-                );
-            } else if self.arrives_in_bursts(work, operand, &blocks) {
-                packing += BURST * fetching;
-                streaming += (1.0 - BURST) * fetching;
+                let copying = slowdown * passes * share * compute.packing[operand];
+                stalling += overlapped([copying, fetching], EXPOSED_MEMORY);
             } else {
-                streaming += fetching;
+                let burst =
+                    if self.arrives_in_bursts(work, operand, &blocks) { BURST } else { 0.0 };
+                stalling += burst * fetching;
+                streaming += (1.0 - burst) * fetching;
             }
         }
 
-        let share = volume(extents) / volume(&work.extents);
         let sum_blocks: f64 = (work.free..work.axes.len()).map(count).product();
         let calls = sum_blocks * (0..work.free).map(count).product::<f64>();
-        let computing =
-            share * (compute.terms + compute.finishing * (1.0 + RESUMING * (sum_blocks - 1.0)));
-        let kernel = overlapped(
-            [
-                overlapped([computing, self.refilling_l1(work, &blocks, extents)], EXPOSED_L2),
-                streaming,
-            ],
-            EXPOSED_MEMORY,
-        );
-        kernel + packing + calls * CALL + compute.fixed
+        let finishing = compute.finishing * (1.0 + RESUMING * (sum_blocks - 1.0));
+        let computing = (compute.terms + finishing) * volume(extents) / volume(&work.extents);
+        let in_cache =
+            overlapped([computing, self.refilling_l1(work, &blocks, extents)], EXPOSED_L2);
+        overlapped([in_cache, streaming], EXPOSED_MEMORY) + stalling + calls * CALL + compute.fixed
     }
 
     /// The part of their share of the L2 cache that the blocks take.

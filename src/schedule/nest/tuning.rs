@@ -9,6 +9,7 @@ pub(super) const VECTOR_OP: f64 = 0.5;
 pub(super) const LOAD: f64 = 0.5;
 /// NumPy aligns its arrays to 16 bytes, so many vectors read in place straddle two lines.
 pub(super) const UNALIGNED_LOAD: f64 = 1.1;
+/// One a cycle, and they straddle lines too.
 pub(super) const STORE: f64 = 1.6;
 /// Between four and six instructions issue each cycle.
 pub(super) const ISSUE: f64 = 0.22;
@@ -27,6 +28,9 @@ pub(super) const EXPOSED_MEMORY: f64 = 0.3;
 pub(super) const SHUFFLE: f64 = 0.8;
 /// Instructions that halve a sum across lanes.
 pub(super) const FOLD: f64 = 3.0;
+/// Instructions that widen a loaded vector, and that join the accumulators of a complex cell.
+pub(super) const CONVERSION: f64 = 2.0;
+pub(super) const JOIN_PARTS: f64 = 3.0;
 /// Finishing a tile into what the output holds, relative to storing it.
 pub(super) const RESUMING: f64 = 1.5;
 /// For each vector that a pack reads in one piece, and for each that it writes to the L2 cache.
@@ -131,6 +135,10 @@ pub(super) const MOST_BLOCK_TERMS: f64 = (1u64 << 27) as f64;
 /// No further candidate is tried once the search has costed this many axes for each unit of the
 /// fourth root of the cycles: some tens of microseconds for a small step, hundreds for a large one.
 pub(super) const EFFORT: f64 = 24.0;
+/// Larger work gets no more effort, which keeps compiling under a millisecond.
+pub(super) const CYCLES_FOR_FULL_EFFORT: f64 = 1e8;
+/// Costing a candidate at all takes as long as this many more axes.
+pub(super) const EFFORT_PER_COSTING: usize = 4;
 /// A loop order may cost this much more with the blocks of another and still win with its own.
 pub(super) const PROMISING: f64 = 1.2;
 /// Smaller work does not notice blocks that fill the cache more exactly.
