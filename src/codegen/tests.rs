@@ -10,6 +10,7 @@ use num_complex::Complex;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
+use super::kernel::loop_levels;
 use super::{Frame, compile};
 use crate::bind::casts_safely;
 use crate::schedule::nest::{Setting, schedule};
@@ -34,6 +35,100 @@ fn kernels_equal_a_naive_loop() {
             };
             check(&random_contraction(rng), &target, rng, seed);
         }
+    }
+}
+
+/// The x86 kernels keep four counters in registers, and the rest on the stack.
+#[test]
+fn deep_loops_equal_a_naive_loop() {
+    for target in compiled_isas().map(Target::host) {
+        let mut deepest = 0;
+        for seed in 0..20 {
+            let rng = &mut Rng::seed_from_u64(seed);
+            let contraction = random_layout(random_formula(rng), &[3, 2, 3, 2, 3, 2, 3, 2, 3], rng);
+            deepest =
+                deepest.max(loop_levels(&schedule(&contraction, &target, SETTING).kernel.axes));
+            check(&contraction, &target, rng, seed);
+        }
+        assert!(deepest > 4, "only {deepest} levels on {}", target.isa);
+    }
+}
+
+/// One operand is cut in two, and its halves lie further apart than a 32-bit displacement reaches.
+#[test]
+#[cfg(target_pointer_width = "64")]
+fn distant_elements_equal_a_naive_loop() {
+    const GAP: usize = 1 << 31;
+    for (seed, isa) in (0..60).flat_map(|seed| compiled_isas().map(move |isa| (seed, isa))) {
+        let rng = &mut Rng::seed_from_u64(seed);
+        let extents = [rng.random_range(1..20), rng.random_range(1..4)];
+        let mut near = random_layout(random_formula(rng), &extents, rng);
+        let cut = *pick(rng, &[0, near.formula.inputs.len() - 1, OUTPUT]);
+        let sign = *pick(rng, &[1, -1]);
+        let strides = [0, 1, OUTPUT].map(|operand| match near.formula.dtype(operand) {
+            Some(_) if operand == cut || rng.random() => sign * span(&near, operand).1 as isize,
+            _ => 0,
+        });
+        near.axes.push(Axis { extent: 2, strides });
+        let gap = GAP / near.formula.dtype(cut).unwrap().size();
+        let mut far = near.clone();
+        far.axes.last_mut().unwrap().strides[cut] += sign * gap as isize;
+
+        check_with(&near, isa, rng, seed, |buffers, scalars, resume| {
+            let half = buffers[cut].len() / 2;
+            // Only the pages at the two ends are ever touched.
+            let mut apart = vec![0; 2 * half + GAP];
+            apart[..half].copy_from_slice(&buffers[cut][..half]);
+            apart[half + GAP..].copy_from_slice(&buffers[cut][half..]);
+            buffers[cut] = apart;
+            let nest = run(&far, &Target::host(isa), buffers, scalars, resume);
+            buffers[cut] = [&buffers[cut][..half], &buffers[cut][half + GAP..]].concat();
+            nest
+        });
+    }
+}
+
+#[test]
+fn nan_wins_in_max_plus_and_min_plus() {
+    for (seed, isa) in (0..80).flat_map(|seed| compiled_isas().map(move |isa| (seed, isa))) {
+        let rng = &mut Rng::seed_from_u64(seed);
+        let dtype = *pick(rng, &[DType::F32, DType::F64]);
+        let input = Input { dtype, conjugate: false, absorbing: false };
+        let formula = Formula {
+            inputs: vec![input; rng.random_range(1..=2)].into(),
+            output: dtype,
+            arithmetic: dtype,
+            semiring: *pick(rng, &[Semiring::MaxPlus, Semiring::MinPlus]),
+            update: Update::Assign,
+            resumable: rng.random(),
+        };
+        let Formula { semiring, resumable: resume, .. } = formula;
+        let extents = [40, 9, 4].map(|longest| rng.random_range(1..longest));
+        let contraction = random_layout(formula, &extents, rng);
+        let rarity = *pick(rng, &[0.01, 0.05, 0.3]);
+        let mut value = || match rng.random_bool(rarity) {
+            true => *pick(rng, &[f64::NAN, -f64::NAN, f64::INFINITY, f64::NEG_INFINITY]),
+            false => rng.random_range(1..100).into(),
+        };
+        let values: [Vec<f64>; 3] =
+            [0, 1, OUTPUT].map(|x| (0..span(&contraction, x).1).map(|_| value()).collect());
+
+        let mut expected = values[OUTPUT].clone();
+        let mut started = vec![resume; expected.len()];
+        for at in positions(&contraction) {
+            let term: f64 = (0..contraction.formula.inputs.len()).map(|x| values[x][at[x]]).sum();
+            let sum = &mut expected[at[OUTPUT]];
+            let is_better = if semiring == Semiring::MaxPlus { term > *sum } else { term < *sum };
+            if !std::mem::replace(&mut started[at[OUTPUT]], true) || is_better || term.is_nan() {
+                *sum = term;
+            }
+        }
+
+        let mut buffers = values.map(|values| encode_floats(&values, dtype));
+        let (target, scalars) = (Target::host(isa), [Exact::default(); 2]);
+        let nest = run(&contraction, &target, &mut buffers, scalars, resume);
+        let got = decode_floats(&buffers[OUTPUT], dtype);
+        assert!(same_floats(&got, &expected), "seed {seed} on {isa}\n{nest}");
     }
 }
 
@@ -102,6 +197,42 @@ fn wide_integers_round_to_the_nearest_double() {
     }
 }
 
+#[test]
+fn doubles_round_to_the_nearest_single() {
+    let rng = &mut Rng::seed_from_u64(0);
+    let ties = [1.0, 3.0].map(|halves| 1.0 + halves * f64::from(f32::EPSILON) / 2.0);
+    let mut doubles = vec![ties[0], ties[1], 1e300, -1e300, 1e-40, 1e-300, f64::NAN, f64::INFINITY];
+    doubles.extend((0..62).map(|_| rng.random_range(-9.0..9.0)));
+    for isa in compiled_isas() {
+        for (from, to) in [(DType::F64, DType::F32), (DType::Complex128, DType::Complex64)] {
+            for doubles in (2..=doubles.len()).step_by(2).map(|count| &doubles[..count]) {
+                let got = convert(&encode_floats(doubles, DType::F64), from, to, isa);
+                let expected: Vec<f64> = doubles.iter().map(|&x| f64::from(x as f32)).collect();
+                let is_right = same_floats(&decode_floats(&got, DType::F32), &expected);
+                assert!(is_right, "{} parts of {from} on {isa}", doubles.len());
+            }
+        }
+    }
+}
+
+fn encode_floats(values: &[f64], dtype: DType) -> Vec<u8> {
+    match dtype {
+        DType::F32 => values.iter().flat_map(|&value| (value as f32).to_le_bytes()).collect(),
+        _ => values.iter().flat_map(|value| value.to_le_bytes()).collect(),
+    }
+}
+
+fn decode_floats(bytes: &[u8], dtype: DType) -> Vec<f64> {
+    match dtype {
+        DType::F32 => bytes.as_chunks().0.iter().map(|&b| f32::from_le_bytes(b).into()).collect(),
+        _ => bytes.as_chunks().0.iter().map(|&b| f64::from_le_bytes(b)).collect(),
+    }
+}
+
+fn same_floats(a: &[f64], b: &[f64]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a == b || (a.is_nan() && b.is_nan()))
+}
+
 fn compiled_isas() -> impl Iterator<Item = Isa> {
     Isa::ALL.iter().copied().filter(|&isa| isa != Isa::Interpret && isa.is_available())
 }
@@ -110,7 +241,7 @@ fn convert(bytes: &[u8], from: DType, to: DType, isa: Isa) -> Vec<u8> {
     let formula = Formula {
         inputs: [Input { dtype: from, conjugate: false, absorbing: false }].into_iter().collect(),
         output: to,
-        arithmetic: if to.size() == 2 { from } else { to },
+        arithmetic: if to.size() < from.size() { from } else { to },
         semiring: Semiring::SumProduct,
         update: Update::Assign,
         resumable: false,
@@ -118,7 +249,7 @@ fn convert(bytes: &[u8], from: DType, to: DType, isa: Isa) -> Vec<u8> {
     let extent = bytes.len() / from.size();
     let contraction = Contraction { axes: vec![Axis { extent, strides: [1, 0, 1] }], formula };
     let mut buffers = [bytes.to_vec(), Vec::new(), vec![0; extent * to.size()]];
-    run(&contraction, &Target::host(isa), &mut buffers, [0; 3], [Exact::default(); 2], false);
+    run(&contraction, &Target::host(isa), &mut buffers, [Exact::default(); 2], false);
     std::mem::take(&mut buffers[OUTPUT])
 }
 
@@ -164,12 +295,18 @@ fn random_formula(rng: &mut Rng) -> Formula {
 fn random_contraction(rng: &mut Rng) -> Contraction {
     let formula = random_formula(rng);
     let (mut room, longest) = (*pick(rng, &[200, 3000, 20_000]), *pick(rng, &[3, 9, 40, 130]));
-    let mut axes = Vec::new();
+    let mut extents = Vec::new();
     while room > 1 && rng.random_bool(0.9) {
         let extent = rng.random_range(1..=longest.min(room));
-        axes.push(Axis { extent, strides: [0; 3] });
+        extents.push(extent);
         room /= extent;
     }
+    random_layout(formula, &extents, rng)
+}
+
+fn random_layout(formula: Formula, extents: &[usize], rng: &mut Rng) -> Contraction {
+    let mut axes: Vec<Axis> =
+        extents.iter().map(|&extent| Axis { extent, strides: [0; 3] }).collect();
     for operand in (0..3).filter(|&operand| formula.dtype(operand).is_some()) {
         let mut order: Vec<usize> = (0..axes.len()).filter(|_| rng.random_bool(0.7)).collect();
         if rng.random() {
@@ -190,27 +327,56 @@ fn random_contraction(rng: &mut Rng) -> Contraction {
     Contraction { axes, formula }
 }
 
+/// The position of an operand's first element in its buffer, and the buffer's length.
+fn span(contraction: &Contraction, operand: usize) -> (isize, usize) {
+    let reaches =
+        contraction.axes.iter().map(|axis| axis.strides[operand] * (axis.extent as isize - 1));
+    let before: isize = reaches.clone().map(|reach| (-reach).max(0)).sum();
+    (before, 1 + reaches.map(isize::unsigned_abs).sum::<usize>())
+}
+
+fn origins(contraction: &Contraction) -> [isize; 3] {
+    [0, 1, OUTPUT].map(|operand| span(contraction, operand).0)
+}
+
+/// For each term, its position in each buffer.
+fn positions(contraction: &Contraction) -> impl Iterator<Item = [usize; 3]> {
+    let origins = origins(contraction);
+    (0..contraction.axes.iter().map(|axis| axis.extent).product()).map(move |mut index: usize| {
+        let mut at = origins;
+        for axis in &contraction.axes {
+            at = [0, 1, OUTPUT].map(|x| at[x] + (index % axis.extent) as isize * axis.strides[x]);
+            index /= axis.extent;
+        }
+        at.map(|position| position as usize)
+    })
+}
+
 fn check(contraction: &Contraction, target: &Target, rng: &mut Rng, seed: u64) {
+    check_with(contraction, target.isa, rng, seed, |buffers, scalars, resume| {
+        run(contraction, target, buffers, scalars, resume)
+    });
+}
+
+fn check_with(
+    contraction: &Contraction,
+    isa: Isa,
+    rng: &mut Rng,
+    seed: u64,
+    run: impl FnOnce(&mut [Vec<u8>; 3], [Exact; 2], bool) -> String,
+) {
     let formula = &contraction.formula;
-    let reach = |operand: usize, side: fn(isize, isize) -> isize| -> isize {
-        contraction
-            .axes
-            .iter()
-            .map(|axis| side(0, axis.strides[operand] * (axis.extent as isize - 1)))
-            .sum()
-    };
-    let origins = [0, 1, OUTPUT].map(|operand| -reach(operand, isize::min));
     let dtypes = [0, 1, OUTPUT].map(|operand| formula.dtype(operand).unwrap_or(formula.arithmetic));
     let values = [0, 1, OUTPUT].map(|operand| {
-        let count = origins[operand] + reach(operand, isize::max) + 1;
+        let (_, count) = span(contraction, operand);
         (0..count).map(|_| random_value(rng, dtypes[operand], formula)).collect::<Vec<_>>()
     });
     let scalars = [(); 2].map(|()| random_value(rng, formula.arithmetic, formula));
     let resume = formula.resumable && rng.random();
 
     let mut buffers = [0, 1, OUTPUT].map(|operand| encode(&values[operand], dtypes[operand]));
-    let nest = run(contraction, target, &mut buffers, origins, scalars, resume);
-    let expected = encode(&naive(contraction, &values, origins, scalars, resume), formula.output);
+    let nest = run(&mut buffers, scalars, resume);
+    let expected = encode(&naive(contraction, &values, scalars, resume), formula.output);
     // Zeros of either sign are equal.
     let part = if kind_of(formula.output) == Kind::Complex {
         formula.output.size() / 2
@@ -226,7 +392,7 @@ fn check(contraction: &Contraction, target: &Target, rng: &mut Rng, seed: u64) {
     let mut pairs = buffers[OUTPUT].chunks(part).zip(expected.chunks(part));
     let wrong =
         pairs.position(|(got, expected)| got != expected && !(is_zero(got) && is_zero(expected)));
-    assert_eq!(wrong, None, "seed {seed} on {}\n{nest}", target.isa);
+    assert_eq!(wrong, None, "seed {seed} on {isa}\n{nest}");
 }
 
 /// Floats stay small enough for every sum to be exact; integers take extremes too.
@@ -278,7 +444,6 @@ fn encode(values: &[Exact], dtype: DType) -> Vec<u8> {
 fn naive(
     contraction: &Contraction,
     values: &[Vec<Exact>; 3],
-    origins: [isize; 3],
     [alpha, beta]: [Exact; 2],
     resume: bool,
 ) -> Vec<Exact> {
@@ -298,15 +463,10 @@ fn naive(
     let identity = wrapped(if *semiring == Semiring::MaxPlus { lowest } else { lowest - 1 }, 0);
 
     let mut sums: Vec<Option<Exact>> = vec![None; values[OUTPUT].len()];
-    for mut index in 0..contraction.axes.iter().map(|axis| axis.extent).product() {
-        let mut at = origins;
-        for axis in &contraction.axes {
-            at = [0, 1, OUTPUT].map(|x| at[x] + (index % axis.extent) as isize * axis.strides[x]);
-            index /= axis.extent;
-        }
+    for at in positions(contraction) {
         let read = |x: usize| {
-            Some(values[x][at[x] as usize])
-                .map_or(identity, |v| if inputs[x].conjugate { v.conj() } else { v })
+            let value = values[x][at[x]];
+            if inputs[x].conjugate { value.conj() } else { value }
         };
         let term = match semiring {
             _ if inputs.len() == 1 => read(0),
@@ -314,7 +474,7 @@ fn naive(
             Semiring::SumProduct => multiply(read(0), read(1)),
             _ => add(read(0), read(1)),
         };
-        let sum = &mut sums[at[OUTPUT] as usize];
+        let sum = &mut sums[at[OUTPUT]];
         *sum = Some(sum.map_or(term, |sum| reduce(sum, term)));
     }
     let finish = |(sum, &old): (Option<Exact>, &Exact)| {
@@ -334,7 +494,6 @@ fn run(
     contraction: &Contraction,
     target: &Target,
     buffers: &mut [Vec<u8>; 3],
-    origins: [isize; 3],
     scalars: [Exact; 2],
     resume: bool,
 ) -> String {
@@ -348,6 +507,7 @@ fn run(
     });
     let mut scratch = vec![0xff; nest.scratch_bytes + 64];
     let padding = scratch.as_ptr().align_offset(64);
+    let origins = origins(contraction);
     let cancelled = &AtomicBool::new(false);
     for task in 0..nest.task_count() {
         let scratch = scratch[padding..].as_mut_ptr();
