@@ -63,9 +63,13 @@ impl X86 {
         for (lane, &offset) in lanes.offsets.iter().enumerate() {
             if self.wide {
                 self.set_mask(1 << lane);
-                let fetch = Fetch { offset, width: lanes.size, mask: 0, overhangs: false };
-                let instruction = self.fetch(to, from, &fetch);
-                self.emit_masked(instruction, false);
+                let code = match lanes.size {
+                    1 => EVEX_Vpbroadcastb_xmm_k1z_xmmm8,
+                    _ => EVEX_Vpbroadcastw_ymm_k1z_xmmm16,
+                };
+                let (front, memory) =
+                    (self.part(to, 16 * lanes.size), self.memory(from.plus(offset)));
+                self.emit_masked(Instruction::with2(code, front, memory), false);
             } else {
                 let code = match lanes.size {
                     1 => VEX_Vpinsrb_xmm_xmm_r32m8_imm8,
