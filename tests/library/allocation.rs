@@ -3,10 +3,10 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use einsumc::{AsView, AsViewMut, Options, Plan, Tensor, View};
+use einsumc::{AsView, AsViewMut, ErrorKind, Options, Plan, Tensor, View};
 
-use crate::ones;
 use crate::plans::{TETRAHEDRON, tetrahedron};
+use crate::{assert_refused, every_isa, ones};
 
 struct Counting;
 
@@ -16,11 +16,16 @@ static ALLOCATOR: Counting = Counting;
 thread_local! {
     /// By thread, since the other tests run meanwhile.
     static ALLOCATED: Cell<usize> = const { Cell::new(0) };
+    /// Larger requests fail.
+    static LARGEST: Cell<usize> = const { Cell::new(usize::MAX) };
 }
 
-// SAFETY: every request is passed on to the system's allocator.
+// SAFETY: every request is refused, or passed on to the system's allocator.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if layout.size() > LARGEST.get() {
+            return std::ptr::null_mut();
+        }
         ALLOCATED.set(ALLOCATED.get().wrapping_add(layout.size()));
         // SAFETY: the caller's promises are the same.
         unsafe { System.alloc(layout) }
@@ -70,4 +75,21 @@ fn a_cold_run_allocates_no_more_than_its_limit_and_its_result() {
     let plan = Plan::cached(TETRAHEDRON, &operands, &Options::new().threads(1).memory_limit(LIMIT));
     let allocated = bytes_allocated_by(|| drop(plan.unwrap().run(&operands).unwrap()));
     assert!((1..=LIMIT + size_of::<f64>()).contains(&allocated), "{allocated}");
+}
+
+#[test]
+fn a_failed_allocation_is_an_error() {
+    // The intermediate is larger than any block that is kept from the runs of other tests.
+    let outer_sum = "einsumc-ir 1 arithmetic f64 labels i = 6000, j = 6000
+        input %a: f64[6000] strides [0]  arena %t: f64[6000, 6000] offset 0  output %y: f64[]
+        %t[i, j] = contract %a[i], %a[j]  %y[] = reduce %t[i, j] over i, j";
+    let long = View::strided(&[1.0], 0, &[6000], &[0]).unwrap();
+    LARGEST.set(1 << 20);
+    for options in every_isa() {
+        assert_refused(options.einsum("i,j->ij", [&long; 2]), ErrorKind::Memory, &["result"]);
+        let intermediate = Plan::from_ir(outer_sum, &options).unwrap().run([&long]);
+        assert_refused(intermediate, ErrorKind::Memory, &["bytes"]);
+        assert_eq!(options.einsum("i->", [&long]).unwrap().to_scalar::<f64>().unwrap(), 6000.0);
+    }
+    LARGEST.set(usize::MAX);
 }

@@ -3,6 +3,7 @@
 mod allocation;
 mod arrays;
 mod edge_cases;
+mod limits;
 mod operators;
 mod plans;
 mod products;

@@ -91,9 +91,10 @@ impl Stride {
         Stride { period: 1, inner: 0, outer: stride }
     }
 
+    /// It wraps, because the position after an axis's last may have no address.
     pub fn offset(&self, position: usize) -> isize {
-        (position / self.period) as isize * self.outer
-            + (position % self.period) as isize * self.inner
+        let outer = self.outer.wrapping_mul((position / self.period) as isize);
+        outer.wrapping_add(self.inner.wrapping_mul((position % self.period) as isize))
     }
 }
 
