@@ -1,0 +1,47 @@
+//! What the fuzz targets share: compiling one job twice, and comparing what the two plans compute.
+
+mod array;
+
+use array::Array;
+use einsumc::{ErrorKind, Isa, Options, Plan, Result};
+
+/// About 30,000 terms in the interpreter. Larger jobs are compiled, but not run.
+const MOST_SECONDS: f64 = 5e-4;
+const MOST_WORKING_BYTES: usize = 16 << 20;
+const MOST_MESSAGE_BYTES: usize = 4096;
+
+/// The value, if there is one. A refusal must be short, and must not blame einsumc.
+pub fn accepted<T>(result: Result<T>) -> Option<T> {
+    let refusal = |error: &einsumc::Error| {
+        assert_ne!(error.kind(), ErrorKind::Internal, "{error}");
+        assert!(error.to_string().len() <= MOST_MESSAGE_BYTES, "{error}");
+    };
+    result.inspect_err(refusal).ok()
+}
+
+/// An instruction set that generates code, and a number of threads, both picked by `choice`.
+pub fn generating(options: &Options, choice: usize) -> Options {
+    let is_usable = |isa: &Isa| isa.is_available() && *isa != Isa::Interpret;
+    let isas: Vec<Isa> = Isa::ALL.iter().copied().filter(is_usable).collect();
+    options.clone().isa(isas[choice % isas.len()]).threads(1 + choice / isas.len() % 2)
+}
+
+/// Runs both plans on the same operands, if that is cheap, and demands the same output.
+///
+/// `reference` is interpreted. `factors` are `alpha` and `beta`.
+pub fn compare(reference: &Plan, tested: &Plan, [alpha, beta]: [i8; 2]) -> Option<()> {
+    let is_cheap = reference.estimated_seconds() <= MOST_SECONDS
+        && reference.working_bytes().max(tested.working_bytes()) <= MOST_WORKING_BYTES;
+    if !is_cheap {
+        return None;
+    }
+    let arrays = reference.operands().iter().enumerate().map(|(seed, it)| Array::new(it, seed));
+    let operands: Vec<Array> = arrays.collect::<Option<_>>()?;
+    let views: Vec<_> = operands.iter().map(Array::view).collect();
+    let output = || Array::new(reference.output(), operands.len());
+    let (mut expected, mut found) = (output()?, output()?);
+    accepted(reference.run_into(&views, expected.view_mut().scaled(alpha, beta)))?;
+    accepted(tested.run_into(&views, found.view_mut().scaled(alpha, beta)))?;
+    found.assert_matches(&expected);
+    Some(())
+}
