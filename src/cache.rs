@@ -277,7 +277,7 @@ mod fork {
         static REGISTERED: Once = Once::new();
         REGISTERED.call_once(|| {
             // SAFETY: the handlers are plain functions that stay loaded as long as the cache does.
-            _ = unsafe { libc::pthread_atfork(Some(take), Some(release), Some(release)) }
+            unsafe { libc::pthread_atfork(Some(take), Some(release), Some(release)) };
         });
     }
 }

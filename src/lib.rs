@@ -67,6 +67,7 @@ pub use products::{Axes, Product, dot, dot_general, inner, matmul, outer, tensor
 pub use runtime::array::{AsView, AsViewMut, Element, Layout, Operands, Tensor, View, ViewMut};
 pub use syntax::{Pattern, Spec, Subscript};
 pub use target::Isa;
+pub use {half, num_complex};
 
 /// Runs the examples in the manual.
 #[cfg(all(doctest, feature = "ndarray"))]

@@ -46,6 +46,7 @@ impl DType {
     };
 
     /// The size of one element in bytes.
+    #[inline]
     pub const fn size(self) -> usize {
         use DType::*;
         match self {

@@ -12,8 +12,6 @@ use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use smallvec::SmallVec;
 
-use crate::errors::to_exception;
-
 pub type Array<'py> = Bound<'py, PyUntypedArray>;
 pub type Views<'a> = SmallVec<[View<'a>; 8]>;
 
@@ -77,12 +75,11 @@ pub fn written_by<'py>(
     layout: &Layout,
     fill: impl FnOnce(ViewMut<'_>) -> PyResult<()>,
 ) -> PyResult<Bound<'py, PyAny>> {
-    // SAFETY: the fresh array is dense, aligned and known to nobody else, and the view has its
-    // layout.
+    assert!(layout.is_row_major());
+    // SAFETY: the fresh array has the layout, and is aligned and known to nobody else.
     unsafe {
         let array = new_array(py, layout, null_mut())?;
-        let dense = Layout::row_major(layout.dtype(), layout.shape()).map_err(to_exception)?;
-        fill(ViewMut::from_raw_parts(origin(&array), dense))?;
+        fill(ViewMut::from_raw_parts(origin(&array), layout))?;
         scalar_at_rank_zero(array)
     }
 }
@@ -144,7 +141,7 @@ fn scalar_at_rank_zero(array: Array<'_>) -> PyResult<Bound<'_, PyAny>> {
 }
 
 /// The layout of a plain array that is aligned, of a known type and in the machine's byte order.
-#[inline]
+#[inline(always)]
 fn describe<'a, 'py>(object: &'a Bound<'py, PyAny>) -> Option<(&'a Array<'py>, Layout)> {
     let array = object.cast_exact::<PyUntypedArray>().ok()?;
     let descriptor = array.dtype();

@@ -59,7 +59,6 @@ struct Compiled {
     /// These are read from the program, so they are exactly what its code assumes.
     operands: Vec<Layout>,
     output: Layout,
-    has_row_major_output: bool,
     /// None for a plan that was given as IR text.
     recipe: Option<Recipe>,
     choices: Arc<Choices>,
@@ -140,7 +139,6 @@ impl Plan {
             executable,
             variants: Default::default(),
             operands,
-            has_row_major_output: output.is_row_major(),
             output,
             recipe,
             choices: Arc::clone(options.choices()),

@@ -32,7 +32,7 @@ impl Plan {
         views: &[View<'_>],
         monitor: Option<&Monitor>,
     ) -> Result<Tensor> {
-        if !self.compiled.has_row_major_output {
+        if !self.output().is_row_major() {
             let message =
                 format!("a new tensor is row-major, but the plan writes {}", self.output());
             return Err(Error::new(ErrorKind::Layout, message));

@@ -127,6 +127,12 @@ impl From<u32> for Subscript {
     }
 }
 
+impl AsRef<str> for Spec {
+    fn as_ref(&self) -> &str {
+        self.as_str()
+    }
+}
+
 impl FromStr for Spec {
     type Err = Error;
 

@@ -62,6 +62,15 @@ fn a_tensor_gives_up_its_own_memory_as_its_own_type() {
 }
 
 #[test]
+fn zeros_are_an_output_to_accumulate_into() {
+    let mut total = einsumc::Tensor::zeros(DType::F64, &[2]).unwrap();
+    for _ in 0..2 {
+        einsum_into("ij->i", [iota(&[2, 2])], total.as_view_mut().scaled(1, 1)).unwrap();
+    }
+    assert_eq!(total.into_vec::<f64>().unwrap(), [2.0, 10.0]);
+}
+
+#[test]
 fn conjugates_and_complex_factors() {
     let i = Complex64::I;
     let vector = [1.0 + i, 2.0 * i];

@@ -131,7 +131,7 @@ fn strides_may_leave_gaps_or_be_zero() {
 fn many_operands_and_labels() {
     let chain: Vec<[u32; 2]> = (0..60).map(|label| [label, label + 1]).collect();
     let spec = Spec::from_labels(&chain, None).unwrap();
-    check(spec.as_str(), vec![ones(&[1, 1]); 60], ones(&[1, 1]));
+    check(spec.as_ref(), vec![ones(&[1, 1]); 60], ones(&[1, 1]));
     check(&(["i"; 70].join(",") + "->"), vec![ones(&[2]); 70], filled(2.0, &[]));
 
     let spec = "a,c,d,db,ab,cb,ac,cd,ad,b->dbc";

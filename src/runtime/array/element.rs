@@ -42,6 +42,7 @@ macro_rules! elements {
         )*
 
         /// The alignment of the Rust type behind `dtype`.
+        #[inline]
         pub(super) fn alignment(dtype: DType) -> usize {
             match dtype {
                 $(DType::$dtype => align_of::<$rust>(),)*

@@ -1,5 +1,6 @@
 //! All that a plan knows about an array, and the proofs that its offsets are in range.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
@@ -9,8 +10,11 @@ use smallvec::SmallVec;
 
 use crate::{DType, Error, ErrorKind, Result};
 
-/// One entry an axis. Up to this rank, making a view does not allocate.
-pub(super) type PerAxis<T> = SmallVec<[T; 8]>;
+/// One entry an axis. Up to [`INLINE_RANK`], making a view does not allocate.
+pub(super) type PerAxis<T> = SmallVec<[T; INLINE_RANK]>;
+
+/// The most that keeps a view within 128 bytes, which are moved without a call of `memcpy`.
+const INLINE_RANK: usize = 6;
 
 /// An array without its data: element type, shape, strides, and whether it is read conjugated.
 ///
@@ -24,11 +28,10 @@ pub(super) type PerAxis<T> = SmallVec<[T; 8]>;
 /// assert_eq!(layout, Layout::strided(DType::F32, &[2, 3], &[1, 2])?);
 /// # Ok::<(), einsumc::Error>(())
 /// ```
-#[derive(Clone)]
 pub struct Layout {
     dtype: DType,
     conjugate: bool,
-    len: usize,
+    is_empty: bool,
     shape: PerAxis<usize>,
     strides: PerAxis<isize>,
 }
@@ -89,20 +92,32 @@ impl Layout {
     }
 
     /// The number of elements.
+    #[inline]
     pub fn len(&self) -> usize {
-        self.len
+        self.shape.iter().product()
     }
 
     /// Whether some axis has size 0.
     pub fn is_empty(&self) -> bool {
-        self.len == 0
+        self.is_empty
+    }
+
+    /// Whether the elements lie one after another, with the last axis contiguous.
+    #[inline]
+    pub fn is_row_major(&self) -> bool {
+        let mut dense = 1;
+        self.axes().rev().all(|(extent, stride)| {
+            let fits = !self.moves_along(extent) || stride == dense;
+            dense *= extent as isize;
+            fits
+        })
     }
 
     /// The layout of an array that exists, whose offsets therefore fit.
     #[inline]
     pub(super) fn trusted(dtype: DType, shape: &[usize], strides: &[isize]) -> Layout {
-        let len = shape.iter().product();
-        Layout { dtype, conjugate: false, len, shape: copy(shape), strides: copy(strides) }
+        let is_empty = shape.iter().fold(false, |is_empty, &extent| is_empty | (extent == 0));
+        Layout { dtype, conjugate: false, is_empty, shape: copy(shape), strides: copy(strides) }
     }
 
     fn dense(
@@ -119,19 +134,13 @@ impl Layout {
         Layout::strided(dtype, shape, &strides)
     }
 
-    /// Whether the elements lie one after another in row-major order.
-    pub(crate) fn is_row_major(&self) -> bool {
-        Layout::row_major(self.dtype, &self.shape)
-            .is_ok_and(|dense| self.significant_strides().eq(dense.significant_strides()))
-    }
-
     /// The strides, with those that no offset depends on replaced by a fixed choice, so that equal
     /// layouts compile to the same code.
     pub(crate) fn canonical_strides(&self) -> Vec<isize> {
         let mut strides = self.strides.to_vec();
         let mut dense = 1;
         for (stride, &extent) in strides.iter_mut().zip(&self.shape).rev() {
-            if extent == 1 || self.is_empty() {
+            if !self.moves_along(extent) {
                 *stride = dense as isize;
             }
             dense *= extent.max(1);
@@ -142,7 +151,7 @@ impl Layout {
     /// The offsets from the lowest element to just past the highest.
     pub(super) fn reach(&self) -> Range<isize> {
         let mut reach = 0..isize::from(!self.is_empty());
-        for (&extent, stride) in self.shape.iter().zip(self.significant_strides()) {
+        for (extent, stride) in self.axes().filter(|&(extent, _)| self.moves_along(extent)) {
             let end = if stride < 0 { &mut reach.start } else { &mut reach.end };
             *end += (extent as isize - 1) * stride;
         }
@@ -154,9 +163,9 @@ impl Layout {
         if self.conjugate {
             return Err(Error::new(ErrorKind::Layout, "an output cannot be conjugated"));
         }
-        let mut axes: PerAxis<(usize, usize)> = (self.strides.iter().zip(&self.shape))
-            .filter(|&(_, &extent)| extent > 1 && !self.is_empty())
-            .map(|(stride, &extent)| (stride.unsigned_abs(), extent))
+        let mut axes: PerAxis<(usize, usize)> = (self.axes())
+            .filter(|&(extent, _)| self.moves_along(extent))
+            .map(|(extent, stride)| (stride.unsigned_abs(), extent))
             .collect();
         axes.sort_unstable();
         // Each axis has to step past everything that the finer axes cover.
@@ -171,12 +180,16 @@ impl Layout {
         Ok(())
     }
 
-    /// The strides, with zero for those that no offset depends on.
+    /// The size and the stride of each axis.
     #[inline]
-    fn significant_strides(&self) -> impl Iterator<Item = isize> {
-        let shortest = if self.len == 0 { usize::MAX } else { 2 };
-        let axes = self.shape.iter().zip(&self.strides);
-        axes.map(move |(&extent, &stride)| if extent < shortest { 0 } else { stride })
+    fn axes(&self) -> impl DoubleEndedIterator<Item = (usize, isize)> {
+        self.shape.iter().zip(&self.strides).map(|(&extent, &stride)| (extent, stride))
+    }
+
+    /// Whether any offset depends on the stride of an axis of this size.
+    #[inline]
+    fn moves_along(&self, extent: usize) -> bool {
+        extent > 1 && !self.is_empty
     }
 }
 
@@ -195,7 +208,7 @@ fn offsets_fit(dtype: DType, shape: &[usize], strides: &[isize]) -> bool {
 /// Copies a few words in less time than a call of `memcpy` takes.
 #[inline]
 fn copy<T: Copy + Default>(entries: &[T]) -> PerAxis<T> {
-    if entries.len() > 8 {
+    if entries.len() > INLINE_RANK {
         return PerAxis::from_slice(entries);
     }
     let inline = std::array::from_fn(|axis| entries.get(axis).copied().unwrap_or_default());
@@ -208,12 +221,35 @@ fn overflow(shape: &[usize]) -> Error {
     Error::new(ErrorKind::Layout, message)
 }
 
+impl Clone for Layout {
+    #[inline]
+    fn clone(&self) -> Layout {
+        Layout { shape: copy(&self.shape), strides: copy(&self.strides), ..*self }
+    }
+}
+
+impl From<Layout> for Cow<'_, Layout> {
+    #[inline]
+    fn from(layout: Layout) -> Self {
+        Cow::Owned(layout)
+    }
+}
+
+impl<'a> From<&'a Layout> for Cow<'a, Layout> {
+    #[inline]
+    fn from(layout: &'a Layout) -> Self {
+        Cow::Borrowed(layout)
+    }
+}
+
 impl PartialEq for Layout {
     #[inline]
     fn eq(&self, other: &Layout) -> bool {
-        (self.dtype, self.conjugate) == (other.dtype, other.conjugate)
-            && self.shape.iter().eq(&other.shape)
-            && self.significant_strides().eq(other.significant_strides())
+        let kind = |layout: &Layout| (layout.dtype, layout.conjugate, layout.shape.len());
+        kind(self) == kind(other)
+            && self.axes().zip(other.axes()).all(|((extent, stride), theirs)| {
+                extent == theirs.0 && (stride == theirs.1 || !self.moves_along(extent))
+            })
     }
 }
 
@@ -225,9 +261,9 @@ impl Hash for Layout {
         state.write_usize(
             self.shape.len() << 8 | (self.dtype as usize) << 1 | self.conjugate as usize,
         );
-        for (&extent, stride) in self.shape.iter().zip(self.significant_strides()) {
+        for (extent, stride) in self.axes() {
             state.write_usize(extent);
-            state.write_isize(stride);
+            state.write_isize(if self.moves_along(extent) { stride } else { 0 });
         }
     }
 }

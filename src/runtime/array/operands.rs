@@ -55,7 +55,7 @@ impl AsView for View<'_> {
     #[inline]
     fn as_view(&self) -> View<'_> {
         // SAFETY: the same elements, for a shorter time.
-        unsafe { View::borrowing(self.origin(), self.layout()) }
+        unsafe { View::from_raw_parts(self.origin(), self.layout()) }
     }
 
     #[inline]

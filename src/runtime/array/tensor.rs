@@ -47,6 +47,13 @@ impl Tensor {
         Ok(Tensor { data, capacity: elements.capacity(), layout })
     }
 
+    /// A tensor of zeros, such as an output to accumulate into. Fails if it cannot be allocated.
+    pub fn zeros(dtype: DType, shape: &[usize]) -> Result<Tensor> {
+        let layout = Layout::row_major(dtype, shape)?;
+        let data = allocate(dtype, layout.len(), alloc::alloc_zeroed)?;
+        Ok(Tensor { data, capacity: layout.len(), layout })
+    }
+
     /// The element type.
     pub fn dtype(&self) -> DType {
         self.layout.dtype()
@@ -111,7 +118,7 @@ impl Tensor {
         layout: &Layout,
         write: impl FnOnce(ViewMut<'_>) -> Result<()>,
     ) -> Result<Tensor> {
-        let data = allocate(layout.dtype(), layout.len())?;
+        let data = allocate(layout.dtype(), layout.len(), alloc::alloc)?;
         let mut tensor = Tensor { data, capacity: layout.len(), layout: layout.clone() };
         write(tensor.as_view_mut())?;
         Ok(tensor)
@@ -133,20 +140,25 @@ impl Tensor {
 }
 
 /// What a `Vec` of this capacity asks the allocator for.
+#[inline]
 fn allocation(dtype: DType, capacity: usize) -> alloc::Layout {
     alloc::Layout::from_size_align(capacity * dtype.size(), alignment(dtype))
         .expect("the size of a dense layout fits in an isize")
 }
 
 #[inline]
-fn allocate(dtype: DType, capacity: usize) -> Result<NonNull<u8>> {
+fn allocate(
+    dtype: DType,
+    capacity: usize,
+    allocator: unsafe fn(alloc::Layout) -> *mut u8,
+) -> Result<NonNull<u8>> {
     let request = allocation(dtype, capacity);
     if request.size() == 0 {
         return Ok(NonNull::<u128>::dangling().cast());
     }
-    // SAFETY: the size is not zero.
-    let data = NonNull::new(unsafe { alloc::alloc(request) }).ok_or_else(|| {
-        let message = format!("cannot allocate {} bytes for the result", request.size());
+    // SAFETY: the allocator is `alloc` or `alloc_zeroed`, and the size is not zero.
+    let data = NonNull::new(unsafe { allocator(request) }).ok_or_else(|| {
+        let message = format!("cannot allocate {} bytes for a tensor", request.size());
         Error::new(ErrorKind::Memory, message)
     })?;
     advise_huge_pages(data.as_ptr(), request.size());
@@ -166,7 +178,7 @@ impl Drop for Tensor {
 impl Clone for Tensor {
     fn clone(&self) -> Tensor {
         let (bytes, dtype, len) = (self.as_bytes(), self.dtype(), self.layout.len());
-        let data = allocate(dtype, len)
+        let data = allocate(dtype, len, alloc::alloc)
             .unwrap_or_else(|_| alloc::handle_alloc_error(allocation(dtype, len)));
         // SAFETY: the new memory is as long as the old, and apart from it.
         unsafe { data.as_ptr().copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
@@ -178,7 +190,7 @@ impl AsView for Tensor {
     #[inline]
     fn as_view(&self) -> View<'_> {
         // SAFETY: the layout reaches exactly the elements that the borrowed tensor owns.
-        unsafe { View::borrowing(self.data.as_ptr(), &self.layout) }
+        unsafe { View::from_raw_parts(self.data.as_ptr(), &self.layout) }
     }
 }
 
@@ -186,7 +198,7 @@ impl AsViewMut for Tensor {
     #[inline]
     fn as_view_mut(&mut self) -> ViewMut<'_> {
         // SAFETY: as in `as_view`, and the borrow is unique.
-        unsafe { ViewMut::borrowing(self.data.as_ptr(), &self.layout) }
+        unsafe { ViewMut::from_raw_parts(self.data.as_ptr(), &self.layout) }
     }
 }
 

@@ -56,15 +56,19 @@ impl<'a> View<'a> {
         View::new(data, offset, Layout::strided(T::DTYPE, shape, strides)?)
     }
 
-    /// A view of memory that Rust does not own. `origin` is the element whose indices are all zero.
+    /// A view of memory that Rust does not own. `origin` is the element whose indices are all zero,
+    /// and `layout` is a [`Layout`] or a reference to one.
     ///
     /// # Safety
     ///
     /// Every element that `layout` reaches from `origin` lies in one allocation, is aligned, holds
     /// a valid value of its type, and is not written during `'a`.
     #[inline]
-    pub unsafe fn from_raw_parts(origin: *const u8, layout: Layout) -> View<'a> {
-        View { origin, layout: Cow::Owned(layout) }
+    pub unsafe fn from_raw_parts(
+        origin: *const u8,
+        layout: impl Into<Cow<'a, Layout>>,
+    ) -> View<'a> {
+        View { origin, layout: layout.into() }
     }
 
     /// The complex conjugate, taken as elements are loaded. Real types are unchanged.
@@ -82,14 +86,6 @@ impl<'a> View<'a> {
     fn new<T: Element>(data: &'a [T], offset: usize, layout: Layout) -> Result<View<'a>> {
         check_bounds(data.len(), offset, &layout)?;
         Ok(View { origin: data.as_ptr().wrapping_add(offset).cast(), layout: Cow::Owned(layout) })
-    }
-
-    /// # Safety
-    ///
-    /// As for [`View::from_raw_parts`].
-    #[inline]
-    pub(super) unsafe fn borrowing(origin: *const u8, layout: &'a Layout) -> View<'a> {
-        View { origin, layout: Cow::Borrowed(layout) }
     }
 
     pub(super) fn of_scalar<T: Element>(scalar: &'a T) -> View<'a> {
@@ -154,7 +150,8 @@ impl<'a> ViewMut<'a> {
         ViewMut::new(data, offset, layout)
     }
 
-    /// A view of memory that Rust does not own. `origin` is the element whose indices are all zero.
+    /// A view of memory that Rust does not own. `origin` is the element whose indices are all zero,
+    /// and `layout` is a [`Layout`] or a reference to one.
     ///
     /// # Safety
     ///
@@ -162,8 +159,11 @@ impl<'a> ViewMut<'a> {
     /// neither read nor written in any other way during `'a`. The elements need hold valid values
     /// only where they are read: as an operand, or with a `beta` other than zero.
     #[inline]
-    pub unsafe fn from_raw_parts(origin: *mut u8, layout: Layout) -> ViewMut<'a> {
-        ViewMut { origin, layout: Cow::Owned(layout), factors: None, borrow: PhantomData }
+    pub unsafe fn from_raw_parts(
+        origin: *mut u8,
+        layout: impl Into<Cow<'a, Layout>>,
+    ) -> ViewMut<'a> {
+        ViewMut { origin, layout: layout.into(), factors: None, borrow: PhantomData }
     }
 
     /// Asks for `out = alpha * result + beta * out` in place of `out = result`, at no extra pass.
@@ -188,14 +188,6 @@ impl<'a> ViewMut<'a> {
         Ok(unsafe {
             ViewMut::from_raw_parts(data.as_mut_ptr().wrapping_add(offset).cast(), layout)
         })
-    }
-
-    /// # Safety
-    ///
-    /// As for [`ViewMut::from_raw_parts`].
-    #[inline]
-    pub(super) unsafe fn borrowing(origin: *mut u8, layout: &'a Layout) -> ViewMut<'a> {
-        ViewMut { origin, layout: Cow::Borrowed(layout), factors: None, borrow: PhantomData }
     }
 
     #[inline]
