@@ -22,6 +22,8 @@ class Call:
     #: Keywords of `_native.Options`; `dtype` is always among them.
     options: dict[str, Any]
     is_column_major: bool
+    #: Whether `out` is of a lower kind, and takes the result only if that changes no value.
+    must_keep_values: bool
 
 
 def prepare(arguments: Sequence[Any], out: Array | None, keywords: Keywords) -> Call:
@@ -36,13 +38,19 @@ def prepare(arguments: Sequence[Any], out: Array | None, keywords: Keywords) -> 
         raise ValueError("casting must be 'no', 'equiv', 'safe', 'same_kind' or 'unsafe'")
 
     dtype = result_type(arrays, out, requested_type(keywords))
+    must_keep_values = False
     if out is not None:
-        check_cast(dtype, out.dtype, casting, "the result")
+        is_lenient = len(arrays) > 1 and "casting" not in keywords and keywords.get("optimize")
+        if is_lenient:
+            # Asked to optimise, NumPy stores into any `out`. So do we, but never lose a fraction.
+            must_keep_values = not np.can_cast(dtype, out.dtype, "same_kind")
+        else:
+            check_cast(dtype, out.dtype, casting, "the result")
         if not out.flags.writeable:
             raise ValueError("out is read-only")
     options = {name: value for name, value in keywords.items() if name in _ENGINE_KEYWORDS}
     options |= {"dtype": dtype, **_search_options(keywords, dtype)}
-    return Call(spec, readable(arrays, dtype, casting), options, is_column_major)
+    return Call(spec, readable(arrays, dtype, casting), options, is_column_major, must_keep_values)
 
 
 def prepare_for_engine(spec: str, operands: Sequence[Any], keywords: EngineKeywords) -> Call:

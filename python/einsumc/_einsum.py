@@ -18,18 +18,27 @@ if TYPE_CHECKING:
 def einsum(*arguments: Any, out: Array | None = None, **keywords: Unpack[Keywords]) -> Any:
     call = prepare(arguments, out, keywords)
     options, executor = _native.Options(**call.options), keywords.get("executor")
-    if call.is_column_major or executor is not None:
-        shapes = [operand.shape for operand in call.operands]
-        shape = tuple(_native.result_shape(call.spec, shapes, options))
-        if out is None and call.is_column_major and len(shape) > 1:
-            out = np.empty(shape, call.options["dtype"], order="F")
-        if out is not None and out.shape != shape:
-            raise ValueError(f"the output has shape {out.shape}, but the result {shape}")
-    if executor is None:
+    if out is None and call.is_column_major:
+        shape = _native.result_shape(call.spec, [array.shape for array in call.operands], options)
+        out = np.empty(shape, call.options["dtype"], order="F") if len(shape) > 1 else None
+    if executor is not None:
+        result = contract_on(executor, call)
+    elif call.must_keep_values:
+        result = _native.contract(call.spec, tuple(call.operands), options, None)
+    else:
         return _native.contract(call.spec, tuple(call.operands), options, out)
-
-    result = contract_on(executor, call)
     if out is None:
         return result if result.ndim else result[()]
-    out[...] = result
+
+    if out.shape != result.shape:
+        raise ValueError(f"the output has shape {out.shape}, but the result {result.shape}")
+    out[...] = _unchanged_as(result, out.dtype) if call.must_keep_values else result
     return out
+
+
+def _unchanged_as(result: Array, dtype: np.dtype[Any]) -> Array:
+    with np.errstate(invalid="ignore"):
+        converted = result.real.astype(dtype)
+    if not np.array_equal(converted, result):
+        raise TypeError(f"the result is {result.dtype}, and has values that {dtype} cannot hold")
+    return converted

@@ -14,6 +14,8 @@ from ._types import Array
 _TASKS_PER_WORKER = 2
 #: How often one task may find that the operands died with their workers.
 _RESENDS = 3
+#: How long a cluster may be without workers, as when all are being restarted.
+_SECONDS_FOR_WORKERS = 300
 
 
 class Task(Protocol):
@@ -30,26 +32,31 @@ def map_in_order(
     """Each task with its result, in the order given, with few submitted at a time."""
     runner = _runner(executor, operands)
     waiting = iter(tasks)
-    running: deque[tuple[T, Any]] = deque()
+    # The futures are those of the first tasks in the window.
+    window: deque[T] = deque()
+    futures: deque[Any] = deque()
     resends = 0
     try:
         while True:
-            free = _TASKS_PER_WORKER * runner.workers - len(running)
-            running.extend((task, runner.submit(task)) for task in itertools.islice(waiting, free))
-            if not running:
+            window += itertools.islice(waiting, _TASKS_PER_WORKER * runner.workers - len(window))
+            if not window:
                 return
             try:
-                result = running[0][1].result()
+                futures.extend(map(runner.submit, itertools.islice(window, len(futures), None)))
+                result = futures[0].result()
             except CancelledError:
-                resends += 1
-                if resends > _RESENDS or not runner.resend_if_lost():
+                # Dask cancels what depends on operands that died with their last worker.
+                if resends == _RESENDS or not isinstance(runner, _Cluster):
                     raise
-                running = deque((task, runner.submit(task)) for task, _ in running)
+                resends += 1
+                futures.clear()
+                runner.send_operands()
             else:
                 resends = 0
-                yield running.popleft()[0], result
+                futures.popleft()
+                yield window.popleft(), result
     finally:
-        for _, future in running:
+        for future in futures:
             future.cancel()
 
 
@@ -65,9 +72,6 @@ class _Pool:
     def submit(self, task: Task) -> Any:
         return self.executor.submit(task.run, task.select(self.operands))
 
-    def resend_if_lost(self) -> bool:
-        return False
-
 
 class _Cluster:
     """Each Dask worker gets the operands once. Dask itself reruns the tasks of one that dies."""
@@ -75,19 +79,15 @@ class _Cluster:
     def __init__(self, client: Any, operands: Sequence[Array]) -> None:
         self.client, self.operands = client, tuple(operands)
         self.workers = max(sum(client.nthreads().values()), 1)
-        self._send()
+        self.send_operands()
 
     def submit(self, task: Task) -> Any:
         return self.client.submit(_run_on_whole_operands, task, self.remote, pure=False)
 
-    def resend_if_lost(self) -> bool:
-        is_lost = not self.client.who_has([self.remote]).get(self.remote.key)
-        if is_lost:
-            self._send()
-        return is_lost
-
-    def _send(self) -> None:
-        [self.remote] = self.client.scatter([self.operands], broadcast=True, hash=False)
+    def send_operands(self) -> None:
+        [self.remote] = self.client.scatter(
+            [self.operands], broadcast=True, hash=False, timeout=_SECONDS_FOR_WORKERS
+        )
 
 
 def _run_on_whole_operands(task: Task, operands: Sequence[Array]) -> Any:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from types import EllipsisType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ _FLOPS_PER_TASK = 1e11
 
 _REDUCTIONS: dict[str, np.ufunc] = {"max-plus": np.maximum, "min-plus": np.minimum}
 
-Index = tuple[slice, ...]
+#: A slice for each axis, and an ellipsis, without which a 0-d array would give a scalar.
+Index = tuple[slice | EllipsisType, ...]
 
 
 class _Label(NamedTuple):
@@ -32,7 +34,7 @@ class _Label(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """The same einsum on a block of each operand, which gives its share of a block of the result."""
+    """The same einsum on a block of each operand, giving its share of a block of the result."""
 
     spec: str
     options: dict[str, Any]
@@ -41,7 +43,7 @@ class Task:
 
     def select(self, operands: Sequence[Array]) -> list[Array]:
         pairs = zip(operands, self.operand_blocks, strict=True)
-        return [operand[(*block, ...)] for operand, block in pairs]
+        return [operand[block] for operand, block in pairs]
 
     def run(self, blocks: Sequence[Array]) -> Any:
         return _native.einsum(self.spec, *blocks, **self.options)
@@ -57,7 +59,7 @@ def contract_on(executor: Any, call: Call) -> Array:
     # Integers wrap and infinities cancel, as they do inside a task.
     with np.errstate(all="ignore"):
         for task, share in map_in_order(executor, tasks, call.operands):
-            block = total[(*task.result_block, ...)]
+            block = total[task.result_block]
             reduction(block, share, out=block)
         return total.astype(plan.dtype, copy=False)
 
@@ -83,7 +85,8 @@ def _tasks(call: Call, plan: _native.Plan, dtype: np.dtype[Any]) -> Iterator[Tas
                 operand_blocks[operand][axis] = positions
             for axis in label.result_axes:
                 result_block[axis] = positions
-        yield Task(call.spec, options, list(map(tuple, operand_blocks)), tuple(result_block))
+        blocks: list[Index] = [(*block, ...) for block in operand_blocks]
+        yield Task(call.spec, options, blocks, (*result_block, ...))
 
 
 def _accumulator(dtype: np.dtype[Any], precision: str | None) -> np.dtype[Any]:
