@@ -1,6 +1,6 @@
 //! The stages from a spec to the tensor IR, in order: bind, search, lower.
 
-use einsumc_ir::tensor::{Program, Update};
+use einsumc_ir::tensor::{ARENA_ALIGNMENT, Program, Update};
 
 use super::types;
 use crate::bind::{Problem, bind};
@@ -55,7 +55,15 @@ pub(super) fn search_and_lower<T>(
     finish: impl Fn(Program) -> Result<T>,
 ) -> Result<(Found, T)> {
     within_limit(options, |reserved| {
-        let found = search(problem, signature.arithmetic, reserved, options)?;
+        let leaving = |reserved| search(problem, signature.arithmetic, reserved, options);
+        let found = match leaving(reserved) {
+            // The search counts bare elements, so its advice has to leave room to align them.
+            Err(error) if reserved == 0 && error.kind() == ErrorKind::Memory => {
+                let live_at_once = problem.operands.len().ilog2() as usize + 2;
+                return Err(leaving(live_at_once * ARENA_ALIGNMENT).err().unwrap_or(error));
+            }
+            outcome => outcome?,
+        };
         signature.memory_limit = options.choices().memory_limit.map(|limit| limit - reserved);
         let finished = finish(lower::lower(problem, &found.tree, signature)?)?;
         Ok((found, finished))

@@ -9,7 +9,9 @@ mod specs;
 
 use std::ops::Range;
 
-use einsumc::{DType, ErrorKind, Isa, Options, Precision, Semiring};
+use einsumc::{
+    DType, ErrorKind, Isa, Operands, Options, Precision, Semiring, Spec, Stage, explain,
+};
 use num_complex::Complex;
 use rand::{RngExt, SeedableRng};
 
@@ -53,27 +55,28 @@ fn check(seed: u64, random: &mut Random, model: &Model, mut options: Options) {
     if limited {
         options = options.memory_limit(pick(random, &[256, 1024, 4096]));
     }
-    // An integer that equals the identity stands for an infinity, and 0 is that of unsigned max-plus.
-    let least = if model.semiring == Semiring::MaxPlus && is_unsigned(dtype) { 1 } else { -3 };
     let (operands, values): (Vec<_>, Vec<_>) =
-        model.operands.iter().map(|axes| operand(random, dtype, least, &shape(axes))).unzip();
+        model.operands.iter().map(|axes| operand(random, dtype, &shape(axes))).unzip();
     let views: Vec<_> = operands.iter().map(Array::view).collect();
 
     let scales = model.semiring == Semiring::SumProduct && dtype != DType::Bool;
     let (alpha, beta) =
         if scales { pick(random, &[(1, 0), (1, 0), (2, 0), (1, 1), (-2, 3)]) } else { (1, 0) };
     let mut out = Array::new(random, dtype, &shape(&model.result));
-    let old: Vec<Exact> = (0..out.layout.len()).map(|_| element(random, dtype, least)).collect();
+    let old: Vec<Exact> = (0..out.layout.len()).map(|_| element(random, dtype)).collect();
     let identity = match model.semiring {
         Semiring::MaxPlus => f64::NEG_INFINITY,
         Semiring::MinPlus => f64::INFINITY,
         _ => 0.0,
     };
+    let pads_with_zero = model.semiring == Semiring::SumPlus
+        || model.semiring == Semiring::MaxPlus && is_unsigned(dtype);
     let cell = |(sum, old): (Option<Exact>, &Exact)| match sum {
         None if beta == 0 => encode(dtype, identity.into()),
         _ => encode(dtype, to_float(sum.unwrap_or_default() * alpha + old * beta)),
     };
-    let expected: Vec<Vec<u8>> = model.evaluate(&values).into_iter().zip(&old).map(cell).collect();
+    let expected: Vec<Vec<u8>> =
+        model.evaluate(&values, pads_with_zero).into_iter().zip(&old).map(cell).collect();
 
     for &isa in Isa::ALL.iter().filter(|isa| isa.is_available()) {
         let case = format!(
@@ -92,8 +95,13 @@ fn check(seed: u64, random: &mut Random, model: &Model, mut options: Options) {
             Err(error) if limited && error.kind() == ErrorKind::Memory => continue,
             outcome => outcome.unwrap_or_else(|error| panic!("{case}: {error}")),
         }
+        let ir = || explain(&Spec::parse(&model.spec)?, &views.layouts(), &options, Stage::Ir);
         for (cell, (actual, wanted)) in out.take().chunks(dtype.size()).zip(&expected).enumerate() {
-            assert!(same(dtype, actual, wanted), "{case}: cell {cell}: {actual:?} != {wanted:?}");
+            assert!(
+                same(dtype, actual, wanted),
+                "{case}: cell {cell}: {actual:?} != {wanted:?}\n{}",
+                ir().unwrap_or_default()
+            );
         }
     }
 }
@@ -110,7 +118,7 @@ fn result_type(random: &mut Random, semiring: Semiring) -> DType {
 }
 
 /// An array of `dtype` or of a type that it holds, and the values that an einsum reads from it.
-fn operand(random: &mut Random, dtype: DType, least: i64, shape: &[usize]) -> (Array, Vec<Exact>) {
+fn operand(random: &mut Random, dtype: DType, shape: &[usize]) -> (Array, Vec<Exact>) {
     let mut dtype = dtype;
     while random.random_ratio(1, 4) {
         dtype = pick(random, narrower(dtype));
@@ -120,9 +128,8 @@ fn operand(random: &mut Random, dtype: DType, least: i64, shape: &[usize]) -> (A
         array.broadcast(random.random_range(0..shape.len()));
     }
     let places = array.places();
-    let stored: Vec<Exact> = (0..=places.iter().copied().max().unwrap_or(0))
-        .map(|_| element(random, dtype, least))
-        .collect();
+    let stored: Vec<Exact> =
+        (0..=places.iter().copied().max().unwrap_or(0)).map(|_| element(random, dtype)).collect();
     let conjugate = random.random_ratio(1, 3);
     for &place in &places {
         array.write(place, to_float(if conjugate { stored[place].conj() } else { stored[place] }));
@@ -151,11 +158,11 @@ fn narrower(dtype: DType) -> &'static [DType] {
     }
 }
 
-fn element(random: &mut Random, dtype: DType, least: i64) -> Exact {
+fn element(random: &mut Random, dtype: DType) -> Exact {
     let range = match dtype {
-        DType::Bool => least.max(0)..=1,
-        _ if is_unsigned(dtype) => least.max(0)..=3,
-        _ => least..=3,
+        DType::Bool => 0..=1,
+        _ if is_unsigned(dtype) => 0..=3,
+        _ => -3..=3,
     };
     let imaginary = if is_complex(dtype) { random.random_range(-1..=1) } else { 0 };
     Exact::new(random.random_range(range), imaginary)

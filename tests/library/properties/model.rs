@@ -36,11 +36,13 @@ impl Axis {
 
 impl Model {
     /// The result in row-major order. `None` is the identity of a reduction that had no terms.
-    pub fn evaluate(&self, operands: &[Vec<Exact>]) -> Vec<Option<Exact>> {
+    ///
+    /// Padding wipes out its term, unless it is a zero that the other operands are added to.
+    pub fn evaluate(&self, operands: &[Vec<Exact>], pads_with_zero: bool) -> Vec<Option<Exact>> {
         let mut result = vec![None; shape(&self.result).iter().product()];
         for point in points(&self.sizes) {
             let (Some(cell), Some(term)) =
-                (cell(&self.result, &point), self.term(operands, &point))
+                (cell(&self.result, &point), self.term(operands, &point, pads_with_zero))
             else {
                 continue;
             };
@@ -53,12 +55,17 @@ impl Model {
         result
     }
 
-    fn term(&self, operands: &[Vec<Exact>], point: &[usize]) -> Option<Exact> {
+    fn term(
+        &self,
+        operands: &[Vec<Exact>],
+        point: &[usize],
+        pads_with_zero: bool,
+    ) -> Option<Exact> {
         let factors = (self.operands.iter().zip(operands))
             .map(|(axes, values)| cell(axes, point).map(|cell| values[cell]));
         match self.semiring {
             Semiring::SumProduct => factors.product(),
-            Semiring::SumPlus => Some(factors.flatten().sum()),
+            _ if pads_with_zero => Some(factors.flatten().sum()),
             _ => factors.sum(),
         }
     }
