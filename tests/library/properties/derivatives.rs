@@ -10,7 +10,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::memory::{Array, encode};
 use super::model::{Exact, Model, shape};
-use super::{Random, pick, same, seeds, specs, to_float};
+use super::{Random, operand, pick, same, seeds, specs, to_float};
 
 #[test]
 fn jvp_is_the_finite_difference() {
@@ -178,10 +178,6 @@ impl Case {
     }
 }
 
-fn operand(random: &mut Random, dtype: DType, shape: &[usize]) -> (Array, Vec<Exact>) {
-    super::operand(random, dtype, -3, shape)
-}
-
 fn views(arrays: &[Array]) -> Vec<View<'_>> {
     arrays.iter().map(Array::view).collect()
 }
@@ -195,7 +191,7 @@ fn as_operands<'a>(views: &'a [View<'a>], is_variable: impl Fn(usize) -> bool) -
 }
 
 fn evaluate(model: &Model, values: &[Vec<Exact>]) -> Vec<Exact> {
-    model.evaluate(values).into_iter().map(Option::unwrap_or_default).collect()
+    model.evaluate(values, false).into_iter().map(Option::unwrap_or_default).collect()
 }
 
 fn cells(tensor: &Tensor) -> Vec<Exact> {
