@@ -41,6 +41,7 @@ pub use storage::{Storage, StorageKind};
 pub use tensor::{Eigen, Einsum, Fill, Qr, Svd, Tensor, Truncation};
 pub use train::{Interpolation, Iteration, PivotSearch, Stop, Sweep, Tci, TensorTrain};
 
+/// Runs the examples in the manual, which a package holds as its readme.
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/networks.md")]
+#[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
 struct Manual;
