@@ -5,6 +5,7 @@ use std::fmt;
 use std::ops::Range;
 
 use einsumc_ir::ParseNameError;
+pub(crate) use einsumc_ir::choose;
 use unicode_width::UnicodeWidthChar;
 
 /// The result of anything in this crate that can be refused.

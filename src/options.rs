@@ -4,7 +4,7 @@ use std::str::FromStr;
 use std::sync::{Arc, LazyLock};
 
 use crate::bind::Bindings;
-use crate::error::abbreviate;
+use crate::error::{abbreviate, choose};
 use crate::{
     DType, Error, ErrorKind, Isa, Layout, Monitor, Objective, Optimize, Result, SearchOptions,
     Semiring,
@@ -204,11 +204,8 @@ impl Choices {
 
     pub fn isa(&self) -> Result<Isa> {
         static DEFAULT: LazyLock<Result<Isa>> = LazyLock::new(|| {
-            let named = |text: &str| {
-                Isa::ALL.iter().copied().find(|isa| isa.name().eq_ignore_ascii_case(text))
-            };
             let names = Isa::ALL.iter().map(|isa| isa.name()).collect::<Vec<_>>().join(", ");
-            Ok(variable("EINSUMC_ISA", &format!("one of {names}"), named)?
+            Ok(variable("EINSUMC_ISA", &format!("one of {names}"), |text| text.parse().ok())?
                 .unwrap_or_else(Isa::best))
         });
         self.isa.map_or_else(|| DEFAULT.clone(), Ok)
@@ -232,15 +229,11 @@ impl FromStr for Precision {
 
     /// Reads JAX's names. `high` is the same as `default`, which never lowers precision here.
     fn from_str(name: &str) -> Result<Precision> {
-        match name.trim().to_ascii_lowercase().as_str() {
-            "default" | "high" => Ok(Precision::Default),
-            "highest" => Ok(Precision::Highest),
-            _ => {
-                let name = abbreviate(name);
-                let message =
-                    format!("unknown precision '{name}': expected default, high or highest");
-                Err(Error::new(ErrorKind::Option, message))
-            }
-        }
+        use Precision::{Default, Highest};
+        Ok(choose(
+            "precision",
+            name,
+            [("default", Default), ("high", Default), ("highest", Highest)],
+        )?)
     }
 }

@@ -1,7 +1,10 @@
 //! The processor that code is made for.
 
 use std::fmt;
+use std::str::FromStr;
 use std::sync::OnceLock;
+
+use crate::error::{Error, Result, choose};
 
 /// The instruction set that kernels are generated in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -62,6 +65,15 @@ impl Isa {
 impl fmt::Display for Isa {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())
+    }
+}
+
+impl FromStr for Isa {
+    type Err = Error;
+
+    /// Reads a [`name`](Isa::name), whether or not this processor can run it.
+    fn from_str(name: &str) -> Result<Isa> {
+        Ok(choose("instruction set", name, Isa::ALL.iter().map(|&isa| (isa.name(), isa)))?)
     }
 }
 

@@ -12,5 +12,5 @@ mod semiring;
 pub mod tensor;
 
 pub use dtype::{DType, Kind, kind_of};
-pub use names::ParseNameError;
+pub use names::{ParseNameError, choose};
 pub use semiring::{Semiring, identity_wraps};

@@ -1,11 +1,11 @@
-//! Element types and semirings from their names, as people type them.
+//! Choices from their names, as people type them.
 
 use std::fmt;
 use std::str::FromStr;
 
 use crate::{DType, Semiring};
 
-/// The text names no element type, or no semiring.
+/// The text names none of the choices, which the message lists. `?` turns it into einsumc's `Error`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ParseNameError {
     what: &'static str,
@@ -29,7 +29,9 @@ impl FromStr for DType {
             "c128" => "complex128".to_owned(),
             _ => name.replace("float", "f").replace("uint", "u").replace("int", "i"),
         };
-        find(DType::ALL, DType::name, &short, "element type", text)
+        let choices = DType::ALL.iter().map(|&dtype| (dtype.name(), dtype));
+        choose("element type", &short, choices)
+            .map_err(|error| ParseNameError { found: quote(text), ..error })
     }
 }
 
@@ -38,25 +40,32 @@ impl FromStr for Semiring {
     type Err = ParseNameError;
 
     fn from_str(text: &str) -> Result<Semiring, ParseNameError> {
-        find(Semiring::ALL, Semiring::name, &normalise(text), "semiring", text)
+        choose("semiring", text, Semiring::ALL.iter().map(|&semiring| (semiring.name(), semiring)))
     }
+}
+
+/// The choice that `text` names, in any case and with any of `-`, `_` and spaces between its words.
+pub fn choose<T>(
+    what: &'static str,
+    text: &str,
+    choices: impl IntoIterator<Item = (&'static str, T)>,
+) -> Result<T, ParseNameError> {
+    let (wanted, mut known) = (normalise(text), Vec::new());
+    for (name, choice) in choices {
+        if normalise(name) == wanted {
+            return Ok(choice);
+        }
+        known.push(name);
+    }
+    Err(ParseNameError { what, found: quote(text), known })
 }
 
 fn normalise(text: &str) -> String {
     text.trim().replace(['-', '_', ' '], "").to_ascii_lowercase()
 }
 
-fn find<T: Copy>(
-    all: &[T],
-    name: fn(T) -> &'static str,
-    wanted: &str,
-    what: &'static str,
-    typed: &str,
-) -> Result<T, ParseNameError> {
-    all.iter().copied().find(|&item| normalise(name(item)) == wanted).ok_or_else(|| {
-        let known = all.iter().map(|&item| name(item)).collect();
-        ParseNameError { what, found: typed.chars().take(40).collect(), known }
-    })
+fn quote(text: &str) -> String {
+    text.chars().take(40).collect()
 }
 
 impl fmt::Display for ParseNameError {

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::Path;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, choose};
 
 /// How the order of contraction is chosen. Parentheses in the spec are obeyed by every choice.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -54,7 +54,7 @@ impl FromStr for Optimize {
             ("anneal", Optimize::Anneal),
             ("left-to-right", Optimize::LeftToRight),
         ];
-        choose("path search", name, &choices)
+        Ok(choose("path search", name, choices)?)
     }
 }
 
@@ -78,18 +78,8 @@ impl FromStr for Objective {
     fn from_str(name: &str) -> Result<Objective> {
         let choices =
             [("time", Objective::Time), ("flops", Objective::Flops), ("size", Objective::Size)];
-        choose("objective", name, &choices)
+        Ok(choose("objective", name, choices)?)
     }
-}
-
-fn choose<T: Clone>(what: &str, name: &str, choices: &[(&str, T)]) -> Result<T> {
-    let spelling = name.trim().to_ascii_lowercase().replace('_', "-");
-    if let Some((_, choice)) = choices.iter().find(|(known, _)| *known == spelling) {
-        return Ok(choice.clone());
-    }
-    let known: Vec<&str> = choices.iter().map(|(known, _)| *known).collect();
-    let message = format!("unknown {what} '{name:.40}': expected one of {}", known.join(", "));
-    Err(Error::new(ErrorKind::Option, message))
 }
 
 /// The budget and the tuning of a path search.

@@ -4,6 +4,7 @@ mod facts;
 mod questions;
 mod recipe;
 mod run;
+mod stage;
 mod types;
 
 use std::fmt;
@@ -12,9 +13,10 @@ use std::sync::{Arc, OnceLock};
 use einsumc_ir::tensor::{self, Home, Program, Update};
 
 pub use facts::SlicedLabel;
-pub use questions::{Stage, example_shapes, explain, find_path, result_shape};
+pub use questions::{example_shapes, explain, find_path, result_shape};
 use recipe::Recipe;
 pub(crate) use recipe::signature_of;
+pub use stage::Stage;
 pub use types::result_type;
 pub(crate) use types::{arithmetic, settle};
 

@@ -1,14 +1,11 @@
 //! What can be learnt about an einsum without any data, and mostly without compiling it.
 
-use std::str::FromStr;
-
 use einsumc_ir::tensor::Update;
 
 use super::recipe::{Recipe, path_of};
-use super::{Plan, types};
+use super::{Plan, Stage, types};
 use crate::bind::{Problem, assume_shapes, bind};
-use crate::error::abbreviate;
-use crate::{DType, Error, ErrorKind, Layout, Options, Path, Result, Spec};
+use crate::{DType, Layout, Options, Path, Result, Spec};
 
 /// Searches for the order in which to contract operands of these shapes.
 ///
@@ -98,56 +95,4 @@ pub fn explain(
 fn problem(spec: &Spec, shapes: &[impl AsRef<[usize]>], options: &Options) -> Result<Problem> {
     let shapes: Vec<&[usize]> = shapes.iter().map(AsRef::as_ref).collect();
     bind(spec, &shapes, &options.choices().bindings)
-}
-
-/// A stage of compilation that can be shown. Only the text of [`Stage::Ir`] is a stable format.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Stage {
-    /// The syntax tree.
-    Ast,
-    /// The steps of the path, as a table.
-    Path,
-    /// The path, in Graphviz's DOT language.
-    Dot,
-    /// The tensor IR, which [`Plan::from_ir`] reads back.
-    Ir,
-    /// The loop IR.
-    Loops,
-    /// Cranelift's IR.
-    Clif,
-    /// The machine code.
-    Asm,
-}
-
-impl Stage {
-    /// Every stage, earliest first.
-    pub const ALL: &'static [Stage] =
-        &[Stage::Ast, Stage::Path, Stage::Dot, Stage::Ir, Stage::Loops, Stage::Clif, Stage::Asm];
-
-    /// The name, such as `loops`.
-    pub const fn name(self) -> &'static str {
-        match self {
-            Stage::Ast => "ast",
-            Stage::Path => "path",
-            Stage::Dot => "dot",
-            Stage::Ir => "ir",
-            Stage::Loops => "loops",
-            Stage::Clif => "clif",
-            Stage::Asm => "asm",
-        }
-    }
-}
-
-impl FromStr for Stage {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Stage> {
-        let mut stages = Stage::ALL.iter().copied();
-        stages.find(|stage| stage.name().eq_ignore_ascii_case(name.trim())).ok_or_else(|| {
-            let known = Stage::ALL.iter().map(|stage| stage.name()).collect::<Vec<_>>().join(", ");
-            let message = format!("unknown stage '{}': expected one of {known}", abbreviate(name));
-            Error::new(ErrorKind::Option, message)
-        })
-    }
 }

@@ -4,6 +4,7 @@ mod allocation;
 mod arrays;
 mod edge_cases;
 mod limits;
+mod names;
 mod operators;
 mod plans;
 mod products;

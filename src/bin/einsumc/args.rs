@@ -128,7 +128,7 @@ pub struct Args {
     threads: Option<usize>,
 
     /// portable, avx2, avx512 or interpret [default: EINSUMC_ISA, or the best there is]
-    #[arg(long, value_name = "NAME", value_parser = values::isa, help_heading = "Machine")]
+    #[arg(long, value_name = "NAME", help_heading = "Machine")]
     isa: Option<Isa>,
 }
 

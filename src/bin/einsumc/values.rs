@@ -60,14 +60,6 @@ pub fn param(text: &str) -> Result<Param, String> {
     }
 }
 
-pub fn isa(text: &str) -> Result<Isa, String> {
-    let name = text.trim().replace(['-', '_'], "").to_ascii_lowercase();
-    Isa::ALL.iter().copied().find(|isa| isa.name() == name).ok_or_else(|| {
-        let names: Vec<&str> = Isa::ALL.iter().map(|isa| isa.name()).collect();
-        format!("expected one of {}", names.join(", "))
-    })
-}
-
 fn name_and_value(text: &str) -> Result<(&str, &str), String> {
     match text.split_once('=').map(|(name, value)| (name.trim(), value.trim())) {
         Some(("", _)) | None => Err("expected a name, '=' and a value".to_owned()),
