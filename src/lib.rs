@@ -69,7 +69,11 @@ pub use syntax::{Pattern, Spec, Subscript};
 pub use target::Isa;
 pub use {half, num_complex};
 
-/// Runs the examples in the manual.
+/// Runs the examples in the README and the manual.
+#[cfg(all(doctest, feature = "ndarray"))]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
 #[cfg(all(doctest, feature = "ndarray"))]
 #[doc = include_str!("../docs/rust.md")]
 struct Manual;

@@ -85,8 +85,13 @@ impl FromStr for Objective {
 /// The budget and the tuning of a path search.
 ///
 /// ```
-/// let options = einsumc::SearchOptions::new().seconds(2.0).seed(7);
-/// assert_ne!(options, einsumc::SearchOptions::new());
+/// use einsumc::{Optimize, Options, SearchOptions, Spec, find_path};
+///
+/// let search = SearchOptions::new().repeats(8).seed(7);
+/// let options = Options::new().optimize(Optimize::RandomGreedy).search(search);
+/// let path = find_path(&Spec::parse("ij,jk,kl->il")?, &[[90, 2], [2, 90], [90, 3]], &options)?;
+/// assert_eq!(path.pairs()[0], [1, 2]);
+/// # Ok::<(), einsumc::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct SearchOptions {
@@ -120,39 +125,46 @@ impl SearchOptions {
     }
 
     /// Stops the search after this much wall time. The path then depends on the machine's speed.
+    #[must_use]
     pub fn seconds(self, seconds: f64) -> SearchOptions {
         SearchOptions { seconds: Some(Real(seconds)), ..self }
     }
 
     /// Seeds every random choice.
+    #[must_use]
     pub fn seed(self, seed: u64) -> SearchOptions {
         SearchOptions { seed, ..self }
     }
 
     /// The number of trials of `random-greedy` or `anneal`. The default is as many as fit in
     /// [`seconds`](Self::seconds), and without that 32.
+    #[must_use]
     pub fn repeats(self, repeats: usize) -> SearchOptions {
         SearchOptions { repeats: Some(repeats), ..self }
     }
 
     /// `random-greedy` picks a candidate in proportion to `exp(-cost / temperature)`; at 0 it
     /// explores only ties. The default is 1.
+    #[must_use]
     pub fn temperature(self, temperature: f64) -> SearchOptions {
         SearchOptions { temperature: Real(temperature), ..self }
     }
 
     /// Whether the temperature is scaled by the best candidate's cost at each step. On by default.
+    #[must_use]
     pub fn rel_temperature(self, rel_temperature: bool) -> SearchOptions {
         SearchOptions { rel_temperature, ..self }
     }
 
     /// How many of the best candidates `random-greedy` picks among. The default is 8.
+    #[must_use]
     pub fn nbranch(self, nbranch: usize) -> SearchOptions {
         SearchOptions { nbranch, ..self }
     }
 
     /// Replaces the cost by which `greedy` and `random-greedy` rank candidates, lowest first. The
     /// default is the memory that the step adds, which `random-greedy` jitters by about 1%.
+    #[must_use]
     pub fn cost_function(
         self,
         cost: impl Fn(&Candidate) -> f64 + Send + Sync + 'static,

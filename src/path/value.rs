@@ -11,6 +11,17 @@ use crate::error::{Error, ErrorKind, Result};
 ///
 /// Pass it back as [`Optimize::Path`](super::Optimize::Path) to skip the search. It displays as a
 /// table of its steps, and is cheap to clone.
+///
+/// ```
+/// use einsumc::{Options, Path, Spec, find_path};
+///
+/// let path = find_path(&Spec::parse("i,i,i->")?, &[[2]; 3], &Options::new())?;
+/// let saved = path.to_json();
+///
+/// let options = Options::new().optimize(Path::from_json(&saved)?);
+/// assert_eq!(options.einsum("i,i,i->", [[1, 2]; 3])?.to_scalar::<i32>()?, 9);
+/// # Ok::<(), einsumc::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Path(Arc<Described>);
 

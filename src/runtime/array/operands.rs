@@ -31,7 +31,7 @@ pub trait AsViewMut {
 }
 
 /// The operands of one einsum: an array, slice or `Vec` of one [`AsView`] type, or a tuple of up
-/// to twelve that differ in rank, element type or library.
+/// to twelve that differ in rank, element type or library. The trait is sealed.
 ///
 /// ```
 /// use einsumc::{View, einsum};
@@ -41,7 +41,7 @@ pub trait AsViewMut {
 /// assert_eq!(result.as_slice::<f32>()?, [10.5, 21.5]);
 /// # Ok::<(), einsumc::Error>(())
 /// ```
-pub trait Operands {
+pub trait Operands: Sealed {
     /// Calls `body` with a view of each operand, in order.
     fn with_views<R>(&self, body: impl FnOnce(&[View<'_>]) -> R) -> R;
 
@@ -50,6 +50,9 @@ pub trait Operands {
         self.with_views(|views| views.iter().map(|view| view.layout().clone()).collect())
     }
 }
+
+/// Has no path outside this crate, so that [`Operands`] can grow.
+pub trait Sealed {}
 
 impl AsView for View<'_> {
     #[inline]
@@ -103,6 +106,8 @@ macro_rules! vectors {
             }
         }
 
+        impl<T: AsView $(, const $n: usize)?> Sealed for $vector {}
+
         impl<T: AsView $(, const $n: usize)?> Operands for $vector {
             #[inline]
             fn with_views<R>(&self, body: impl FnOnce(&[View<'_>]) -> R) -> R {
@@ -114,6 +119,8 @@ macro_rules! vectors {
 
 vectors!([T], Vec<T>, [T; N] where const N);
 
+impl<O: Operands + ?Sized> Sealed for &O {}
+
 impl<O: Operands + ?Sized> Operands for &O {
     #[inline]
     fn with_views<R>(&self, body: impl FnOnce(&[View<'_>]) -> R) -> R {
@@ -124,6 +131,8 @@ impl<O: Operands + ?Sized> Operands for &O {
 macro_rules! tuples {
     () => {};
     ($first:ident $($rest:ident)*) => {
+        impl<$first: AsView, $($rest: AsView),*> Sealed for ($first, $($rest),*) {}
+
         impl<$first: AsView, $($rest: AsView),*> Operands for ($first, $($rest),*) {
             #[inline]
             #[allow(non_snake_case)]
