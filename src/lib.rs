@@ -49,6 +49,8 @@ mod products;
 mod routine;
 mod runtime;
 mod schedule;
+#[cfg(test)]
+mod snapshot;
 mod syntax;
 mod target;
 

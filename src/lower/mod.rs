@@ -18,8 +18,7 @@ mod translate;
 use einsumc_ir::tensor::{Fault, Program, Update, VerifyError, verify, verify_before_placement};
 use einsumc_ir::{DType, Semiring};
 
-#[allow(unused_imports)]
-pub(crate) use network::{network, one_slice, whole_labels, windows};
+pub(crate) use network::{network, whole_labels, windows};
 
 use crate::bind::Problem;
 use crate::path::Tree;

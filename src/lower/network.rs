@@ -1,6 +1,4 @@
-//! A problem as the path search sees it, and as one slice of it sees it.
-
-use einsumc_ir::tensor::Index;
+//! A problem as the path search sees it.
 
 use crate::bind::{Problem, Subscripts};
 use crate::path::{Network, Window};
@@ -46,26 +44,4 @@ pub(crate) fn whole_labels(problem: &Problem) -> Vec<u32> {
     let indices = problem.operands.iter().chain([&problem.result]).flat_map(|t| &t.indices);
     let affine = indices.filter(|index| index.as_plain().is_none());
     affine.flat_map(|index| &index.terms).map(|term| term.label.0).collect()
-}
-
-/// The problem of one slice: each axis that is plainly a sliced label has length 1.
-///
-/// None if a sliced label is part of a window or a stride, where cutting an axis cannot fix it.
-pub(crate) fn one_slice(problem: &Problem, sliced: &[u32]) -> Option<Problem> {
-    let mut slice = problem.clone();
-    let mut is_sliced = vec![false; problem.labels.len()];
-    for &label in sliced {
-        is_sliced[label as usize] = true;
-        slice.labels[label as usize].extent = 1;
-    }
-    let is_cut = |index: &Index| index.terms.iter().any(|term| is_sliced[term.label.index()]);
-    for tensor in slice.operands.iter_mut().chain([&mut slice.result]) {
-        for (length, index) in tensor.shape.iter_mut().zip(&tensor.indices) {
-            if is_cut(index) {
-                index.as_plain()?;
-                *length = 1;
-            }
-        }
-    }
-    Some(slice)
 }

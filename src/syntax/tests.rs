@@ -9,15 +9,7 @@ fn snapshot(name: &str, specs: &[&str]) {
 
 /// Snapshots the text or the error that `show` gives for each case.
 pub(crate) fn snapshot_each(name: &str, cases: &[&str], show: fn(&str) -> Result<String>) {
-    let outcome = |case: &&str| match show(case) {
-        Ok(text) => format!("# {case}\n{text}"),
-        Err(error) => format!("# {case}\n{:?}: {error}\n", error.kind()),
-    };
-    let report = cases.iter().map(outcome).collect::<Vec<_>>().join("\n");
-    insta::with_settings!(
-        { snapshot_path => "../../snapshots", prepend_module_to_snapshot => false, omit_expression => true },
-        { insta::assert_snapshot!(name, report) }
-    );
+    crate::snapshot::assert_cases(name, cases.iter().map(|&case| (case, show(case))));
 }
 
 pub(crate) fn seeded() -> ProptestConfig {

@@ -7,7 +7,7 @@ mod snapshots;
 use einsumc_ir::tensor::{Program, Update, row_major_strides};
 use einsumc_ir::{DType, Semiring};
 
-use super::{InputSignature, Signature, lower, network, one_slice, whole_labels, windows};
+use super::{InputSignature, Signature, lower, network, whole_labels, windows};
 use crate::bind::{Bindings, Problem, bind};
 use crate::path::{Optimize, Request, SearchOptions, Tree, search_with_windows};
 use crate::{ErrorKind, Result, Spec};
@@ -137,12 +137,7 @@ fn fused_ops_give_the_same_values() {
 }
 
 #[test]
-fn a_slice_cuts_plain_axes_only() {
-    let case = Case::new("b, o<+k, c; k, c => b, o", "2x6x4 3x4").sliced(&["b", "c"]);
-    let slice = one_slice(&case.problem, &case.tree.sliced);
-    assert_eq!(slice, Some(Case::new("b, o<+k, c; k, c => b, o", "1x6x1 3x1").problem));
-
-    let case = case.sliced(&["o", "k"]);
+fn the_labels_of_a_window_stay_whole() {
+    let case = Case::new("b, o<+k, c; k, c => b, o", "2x6x4 3x4").sliced(&["o", "k"]);
     assert_eq!(whole_labels(&case.problem), case.tree.sliced);
-    assert_eq!(one_slice(&case.problem, &case.tree.sliced), None);
 }

@@ -5,15 +5,8 @@ use einsumc_ir::{DType, Semiring};
 use super::Case;
 
 fn snapshot(name: &str, cases: &[(&str, Case)]) {
-    let outcome = |(title, case): &(&str, Case)| match case.lower() {
-        Ok(program) => format!("# {title}\n{program}"),
-        Err(error) => format!("# {title}\n{:?}: {error}\n", error.kind()),
-    };
-    let report = cases.iter().map(outcome).collect::<Vec<_>>().join("\n");
-    insta::with_settings!(
-        { snapshot_path => "../../../snapshots", prepend_module_to_snapshot => false, omit_expression => true },
-        { insta::assert_snapshot!(name, report) }
-    );
+    let text = |case: &Case| Ok(case.lower()?.to_string());
+    crate::snapshot::assert_cases(name, cases.iter().map(|(title, case)| (*title, text(case))));
 }
 
 #[test]

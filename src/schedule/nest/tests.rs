@@ -65,10 +65,7 @@ fn typical_nests() {
             writeln!(text, "# {spec} on {isa}\n{nest}").unwrap();
         }
     }
-    let snapshots = concat!(env!("CARGO_MANIFEST_DIR"), "/snapshots");
-    insta::with_settings!({snapshot_path => snapshots, prepend_module_to_snapshot => false}, {
-        insta::assert_snapshot!("loop_nests", text);
-    });
+    crate::snapshot::assert_text("loop_nests", &text);
 }
 
 #[test]

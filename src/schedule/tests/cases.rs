@@ -93,11 +93,8 @@ fn steps_of_each_kind() {
         ("slices", steps(&sliced_chain(16, 65536), 2)),
         ("a few slices, with their nests", fixed_schedule(&sliced_chain(4, 3), 1).to_string()),
     ];
-    let text = sections.map(|(title, steps)| format!("# {title}\n{steps}")).join("\n");
-    let snapshots = concat!(env!("CARGO_MANIFEST_DIR"), "/snapshots");
-    insta::with_settings!({snapshot_path => snapshots, prepend_module_to_snapshot => false}, {
-        insta::assert_snapshot!("loop_steps", text);
-    });
+    let sections = sections.into_iter().map(|(title, steps)| (title, Ok(steps)));
+    crate::snapshot::assert_cases("loop_steps", sections);
 }
 
 #[test]
