@@ -1,4 +1,4 @@
-//! The intermediate representations of [einsumc](https://docs.rs/einsumc).
+//! The intermediate representations of the crate `einsumc`.
 //!
 //! **This crate is internal.** Its Rust interface changes with every version of einsumc; only the
 //! text of the tensor IR is stable.

@@ -1,6 +1,6 @@
 //! The values of flags, as people type them.
 
-use einsumc::{Isa, Optimize};
+use einsumc::Optimize;
 
 /// One shape for each operand.
 #[derive(Clone, Debug, PartialEq)]
