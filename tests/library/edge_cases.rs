@@ -116,6 +116,17 @@ fn zeros_are_never_skipped_nor_added() {
 }
 
 #[test]
+fn padding_in_unsigned_max_plus_is_a_zero_on_every_path() {
+    let operands = ([1u8, 0, 0, 0], 10u8, [5u8, 0, 0]);
+    for first in [[0, 1], [0, 2], [1, 2]] {
+        let path = Optimize::Steps(vec![first.to_vec(), vec![0, 1]]);
+        let options = Options::new().semiring(einsumc::Semiring::MaxPlus).optimize(path);
+        let dilated = options.einsum("o=+k; ; k => o", operands).unwrap();
+        assert_same(&dilated, &tensor(&[15u8, 16, 15, 15], &[4]));
+    }
+}
+
+#[test]
 fn strides_may_leave_gaps_or_be_zero() {
     for options in every_isa() {
         let mut cells = [7.0; 8];
