@@ -15,6 +15,8 @@ const VECTOR_BYTES: usize = 64;
 const AMPLE_VECTORS: f64 = 4.0;
 /// Cycles to transpose an element.
 const TRANSPOSE_CYCLES: f64 = 1.0;
+/// Cycles to fetch an element whose neighbours in memory are needed much later.
+const SCATTER_CYCLES: f64 = 0.5;
 /// Cycles to add up the lanes of a vector, for each cell of the result.
 const LANE_SUM_CYCLES: f64 = 3.0;
 /// With vectors of one element, an op below this still takes no longer than to call it.
@@ -141,7 +143,18 @@ impl Step {
             self.scalar_cycles * (vectors + 0.5) / length
                 + TRANSPOSE_CYCLES * (transposed[0] + transposed[1])
         };
-        cycles(whole).min(cycles(direct[0])).min(cycles(direct[1]))
+        cycles(whole).min(cycles(direct[0])).min(cycles(direct[1])) + self.scattering(role, inputs)
+    }
+
+    /// What an input that is broadcast adds if it starts with a short run, whose lines it half uses.
+    fn scattering(&self, along: Role, inputs: [&[Label]; 2]) -> f64 {
+        let cycles = |side: usize| {
+            let role = inputs[side].first().map(|&label| self.role(label));
+            let run = inputs[side].iter().take_while(|&&label| Some(self.role(label)) == role);
+            let is_scattered = !along.is_in_input(side) && self.length(run) < self.lanes;
+            if is_scattered { SCATTER_CYCLES * self.elements[side] } else { 0.0 }
+        };
+        cycles(0) + cycles(1)
     }
 
     /// The shortest start of `order` that fills a tile, or all of it.

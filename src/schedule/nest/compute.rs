@@ -21,8 +21,8 @@ pub(super) struct Demand {
     /// For one vector of each operand, read or written in place.
     moves: [Moves; 3],
     broadcast: [bool; 2],
-    /// Whether an input's rows in place all fall in one set of the L1 cache.
-    crowded: [bool; 2],
+    /// The slowdown from reading an input in place, if its rows fall in few sets of the L1 cache.
+    crowding: [f64; 2],
     /// Lines that a tile touches just once.
     lines: [f64; 3],
     sums_lanes: bool,
@@ -101,9 +101,7 @@ impl Demand {
                 }
                 false => 0.0,
             }),
-            crowded: [0, 1].map(|input| {
-                work.sums() && Footprint::of(work, input, &tile.lengths).is_crowded(work)
-            }),
+            crowding: [0, 1].map(|input| crowding(work, tile, input)),
             sums_lanes,
             packed_vectors,
             variants: (1 << edges.count()) as f64,
@@ -118,12 +116,13 @@ impl Demand {
         let feeding = round.load_cycles.max(instructions * ISSUE);
         let units = [round.vector_ops * VECTOR_OP, feeding, self.waiting(work)];
         let cycles = overlapped(units, EXPOSED_CORE) + round.bytes / CACHE_LINE * LOADED_LINE;
-        let is_crowded = work.inputs().any(|input| self.crowded[input] && !packed[input]);
+        let in_place = work.inputs().filter(|&input| !packed[input]);
+        let crowding = in_place.map(|input| self.crowding[input]).fold(1.0, f64::max);
 
         let lines: f64 = work.operands().map(|operand| self.lines[operand]).sum();
         let code = self.variants * (instructions + self.cells * self.moves[OUTPUT].accesses);
         Compute {
-            terms: self.tiles * self.rounds * cycles * if is_crowded { CROWDED } else { 1.0 },
+            terms: self.tiles * self.rounds * cycles * crowding,
             finishing: self.tiles
                 * (TILE + self.cells * self.finishing(work) + lines * TOUCHED_LINE),
             packing: [0, 1]
@@ -183,6 +182,14 @@ struct Round {
     accesses: f64,
     load_cycles: f64,
     bytes: f64,
+}
+
+fn crowding(work: &Work, tile: &Tile, input: usize) -> f64 {
+    match work.sums().then(|| Footprint::of(work, input, &tile.lengths).share_of_l1(work)) {
+        Some(share) if share > 1.0 => THRASHING,
+        Some(share) if share > CROWDING => CROWDED,
+        _ => 1.0,
+    }
 }
 
 fn conversion_ops(work: &Work, input: usize) -> f64 {

@@ -7,7 +7,7 @@ use super::work::Work;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Footprint {
     pub runs: f64,
-    run_bytes: f64,
+    pub run_bytes: f64,
     /// The largest power of two that divides the distances between runs.
     alignment: usize,
 }
@@ -53,9 +53,8 @@ impl Footprint {
         (self.runs - if self.alignment >= L1_WAY { ALIASED_STREAMS } else { STREAMS }).max(0.0)
     }
 
-    /// Whether its runs fall in so few sets of the L1 cache that more lines would evict them.
-    pub fn is_crowded(&self, work: &Work) -> bool {
-        self.occupancy(L1_WAY) > CROWDING * work.target.caches.l1 as f64
+    pub fn share_of_l1(&self, work: &Work) -> f64 {
+        self.occupancy(L1_WAY) / work.target.caches.l1 as f64
     }
 
     /// The room that it takes in a cache whose sets repeat every `way` bytes. Runs a large power of

@@ -44,8 +44,7 @@ fn distance<'a>(
     kernel_loops: impl Iterator<Item = &'a usize>,
 ) -> Option<isize> {
     let in_tile = Footprint::of(work, operand, tile);
-
-    if work.whole_bytes[operand] < PREFETCH_LEAST || in_tile.is_crowded(work) {
+    if !is_worthwhile(work, operand, &in_tile, &Footprint::of(work, operand, &candidate.blocks)) {
         return None;
     }
     let ahead = PREFETCH_AHEAD.max(PREFETCH_EACH * in_tile.runs);
@@ -73,4 +72,14 @@ fn distance<'a>(
         lengths[axis] = length;
     }
     distance.filter(|_| reuse <= PREFETCH_REUSE)
+}
+
+fn is_worthwhile(work: &Work, operand: usize, in_tile: &Footprint, in_block: &Footprint) -> bool {
+    let is_few_streams = in_block.runs > 1.0 && in_block.unfollowed_runs() == 0.0;
+    let hardware_copes = is_few_streams
+        && in_block.run_bytes >= PREFETCH_NEEDLESS_RUN
+        && in_tile.run_bytes >= 4.0 * CACHE_LINE;
+    // In crowded sets of the L1 cache, prefetched lines would evict those in use.
+    let has_room = in_tile.share_of_l1(work) <= CROWDING;
+    work.whole_bytes[operand] >= PREFETCH_LEAST && has_room && !hardware_copes
 }

@@ -19,7 +19,8 @@ pub(super) fn search(work: &Work, prospects: &[Prospect]) -> Choice {
     let mut best: Option<Choice> = None;
     for (position, prospect) in prospects.iter().enumerate() {
         if let Some(Choice { cycles, .. }) = best {
-            let allowed = EFFORT * cycles.min(CYCLES_FOR_FULL_EFFORT).sqrt().sqrt();
+            let hope = (cycles / prospect.bound).min(MOST_HOPE);
+            let allowed = EFFORT * hope * hope * cycles.min(CYCLES_FOR_FULL_EFFORT).sqrt().sqrt();
             if prospect.bound >= cycles || work.effort.get() as f64 > allowed {
                 break;
             }

@@ -133,6 +133,12 @@ fn summing_rows(work: &Work, bare: &Tile, registers: usize, visit: &mut dyn FnMu
             others == 1 || rows * others * width * parts + held < registers
         };
         let others = (1..=most_rows / rows).rfind(fits).unwrap_or(1);
+        if others > CHAINS_TO_HIDE_LATENCY {
+            // Just enough rows are better than more where those would crowd the cache.
+            let mut shorter = tile.clone();
+            unroll(work, &mut shorter.lengths, &own[1 - narrow], CHAINS_TO_HIDE_LATENCY);
+            visit(&shorter);
+        }
         let rows = rows * unroll(work, &mut tile.lengths, &own[1 - narrow], others);
         visit(&tile);
 

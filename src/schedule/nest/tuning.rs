@@ -8,9 +8,9 @@ pub(super) const CACHE_LINE: f64 = 64.0;
 pub(super) const VECTOR_OP: f64 = 0.5;
 pub(super) const LOAD: f64 = 0.5;
 /// NumPy aligns its arrays to 16 bytes, so many vectors read in place straddle two lines.
-pub(super) const UNALIGNED_LOAD: f64 = 1.1;
-/// One a cycle, and they straddle lines too.
-pub(super) const STORE: f64 = 1.6;
+pub(super) const UNALIGNED_LOAD: f64 = 1.2;
+/// At best one a cycle, and they straddle lines too.
+pub(super) const STORE: f64 = 1.8;
 /// Between four and six instructions issue each cycle.
 pub(super) const ISSUE: f64 = 0.22;
 /// A multiply-add waits this long for the last one into its accumulator.
@@ -23,7 +23,7 @@ pub(super) const SHORT_SUM: f64 = 16.0;
 /// the core and the L2 cache, and between those and what lies beyond.
 pub(super) const EXPOSED_CORE: f64 = 0.15;
 pub(super) const EXPOSED_L2: f64 = 0.25;
-pub(super) const EXPOSED_MEMORY: f64 = 0.3;
+pub(super) const EXPOSED_MEMORY: f64 = 0.33;
 /// Blends and shuffles mostly run on other pipes than multiply-adds; this much of one does not.
 pub(super) const SHUFFLE: f64 = 0.8;
 /// Instructions that halve a sum across lanes.
@@ -76,6 +76,8 @@ pub(super) const L1_WAY: usize = 4096;
 /// which slows its arithmetic by the factor below.
 pub(super) const CROWDING: f64 = 0.5;
 pub(super) const CROWDED: f64 = 1.08;
+/// With more rows in one set than the cache has ways, every load misses.
+pub(super) const THRASHING: f64 = 2.0;
 pub(super) const L2_WAYS: usize = 8;
 /// The share of the L2 cache that one block's operands may fill: replacement is not perfect.
 pub(super) const L2_SHARE: f64 = 0.65;
@@ -98,7 +100,7 @@ pub(super) struct Transfer {
     pub line: f64,
     pub start: f64,
 }
-pub(super) const FROM_L2: Transfer = Transfer { line: 2.2, start: 1.0 };
+pub(super) const FROM_L2: Transfer = Transfer { line: 2.2, start: 2.0 };
 pub(super) const FROM_L3: Transfer = Transfer { line: 3.5, start: 10.0 };
 pub(super) const FROM_MEMORY: Transfer = Transfer { line: 10.0, start: 50.0 };
 /// A line that is written is first read, and later written back.
@@ -117,8 +119,10 @@ pub(super) const PREFETCH_EACH: f64 = 256.0;
 pub(super) const PREFETCH_LOOP: f64 = 5.0;
 /// Further ahead than this, a line would be evicted again before its use.
 pub(super) const PREFETCH_MOST: f64 = 32768.0;
+/// Runs of this many bytes, read some lines at a time, are what the hardware prefetcher is best at.
+pub(super) const PREFETCH_NEEDLESS_RUN: f64 = 16384.0;
 /// A smaller operand comes from a cache fast enough for prefetches to cost more than they save.
-pub(super) const PREFETCH_LEAST: f64 = 3_000_000.0;
+pub(super) const PREFETCH_LEAST: f64 = 6_000_000.0;
 /// A line that is used more often than this has its miss hidden, and the prefetch only repeats.
 pub(super) const PREFETCH_REUSE: f64 = 10.0;
 
@@ -134,7 +138,9 @@ pub(super) const MOST_BLOCK_TERMS: f64 = (1u64 << 27) as f64;
 
 /// No further candidate is tried once the search has costed this many axes for each unit of the
 /// fourth root of the cycles: some tens of microseconds for a small step, hundreds for a large one.
-pub(super) const EFFORT: f64 = 24.0;
+pub(super) const EFFORT: f64 = 16.0;
+/// The effort grows with the square of what the next candidate might gain, up to this factor.
+pub(super) const MOST_HOPE: f64 = 2.5;
 /// Larger work gets no more effort, which keeps compiling under a millisecond.
 pub(super) const CYCLES_FOR_FULL_EFFORT: f64 = 1e8;
 /// Costing a candidate at all takes as long as this many more axes.
