@@ -14,7 +14,6 @@ DIFFERENCES = {
     "test_einsum_views": "results are fresh arrays, never views",
     "test_output_order": "order='K' gives C order",
     "test_subscript_range": "integer labels go past 51",
-    "test_einsum_chunking_precision": "long sums are cut into other blocks than NumPy's",
     "test_einsum_object_errors": MISSING_TYPES,
     "test_einsum_sums_object": MISSING_TYPES,
     "test_object_loop": MISSING_TYPES,

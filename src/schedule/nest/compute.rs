@@ -26,6 +26,8 @@ pub(super) struct Demand {
     /// Lines that a tile touches just once.
     lines: [f64; 3],
     sums_lanes: bool,
+    /// Chains take turns by round, so there are no more of them than rounds in a loop's body.
+    most_chains: f64,
     /// Vectors in the whole packed copy of each input.
     packed_vectors: [f64; 2],
     /// Copies of the tile's code: one for each mix of edges.
@@ -103,6 +105,11 @@ impl Demand {
             }),
             crowding: [0, 1].map(|input| crowding(work, tile, input)),
             sums_lanes,
+            most_chains: if sums_lanes {
+                tile.run_length().div_ceil(work.lanes)
+            } else {
+                MOST_UNROLLED_ROUNDS
+            } as f64,
             packed_vectors,
             variants: (1 << edges.count()) as f64,
         }
@@ -153,11 +160,12 @@ impl Demand {
 
     /// The least that a round takes, because each accumulator waits for its last term.
     fn waiting(&self, work: &Work) -> f64 {
-        if self.sums_lanes || self.rounds <= SHORT_SUM {
+        if self.rounds <= SHORT_SUM {
             return 0.0;
         }
         let accumulators = self.cells * work.formula.parts() as f64;
-        LATENCY / (CHAINS_TO_HIDE_LATENCY as f64 / accumulators).floor().max(1.0)
+        LATENCY
+            / (CHAINS_TO_HIDE_LATENCY as f64 / accumulators).floor().clamp(1.0, self.most_chains)
     }
 
     /// For one cell.
