@@ -5,14 +5,26 @@ a fresh, C-contiguous result. Peers are given every advantage that their users c
 found beforehand, and whatever they can prepare or compile is prepared or compiled.
 """
 
+from __future__ import annotations
+
 import ctypes
 import functools
 import math
 import os
 import weakref
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+    from race import Case, Run
+
+    Array = NDArray[Any]
+
+Tensor = TypeVar("Tensor")
 
 RACE_HOME = Path(os.environ.get("RACE_HOME", Path.home() / ".cache/einsum-race"))
 
@@ -21,7 +33,7 @@ class NotApplicable(Exception):
     """The library has no way to express this case."""
 
 
-def einsumc(case, arrays):
+def einsumc(case: Case, arrays: list[Array]) -> Run:
     import einsumc
 
     if "path" in case:
@@ -31,7 +43,7 @@ def einsumc(case, arrays):
     return functools.partial(einsumc.einsum, case["spec"], *arrays)
 
 
-def _contraction(case, arrays):
+def _contraction(case: Case, arrays: list[Array]) -> Any:
     """opt_einsum's (path, info) for the case: its published path, else an exact or good search."""
     import opt_einsum
 
@@ -41,16 +53,22 @@ def _contraction(case, arrays):
     return opt_einsum.contract_path(case["spec"], *arrays, optimize=search)
 
 
-def _stepwise(case, arrays, operands, einsum, contiguous):
+def _stepwise(
+    case: Case,
+    arrays: list[Array],
+    operands: list[Tensor],
+    einsum: Callable[..., Tensor],
+    contiguous: Callable[[Tensor], Array],
+) -> Run:
     steps = []
     for positions, _, spec, *_ in _contraction(case, arrays)[1].contraction_list:
-        letters = {}
+        letters: dict[str, str] = {}
         ascii_spec = "".join(
             c if c in ",->" else letters.setdefault(c, _letter(len(letters))) for c in spec
         )
         steps.append((positions, ascii_spec))
 
-    def run():
+    def run() -> Array:
         live = list(operands)
         for positions, spec in steps:
             live.append(einsum(spec, *[live.pop(p) for p in positions]))
@@ -59,26 +77,26 @@ def _stepwise(case, arrays, operands, einsum, contiguous):
     return run
 
 
-def _letter(n):
+def _letter(n: int) -> str:
     return chr(ord("a") + n) if n < 26 else chr(ord("A") + n - 26)
 
 
-def _c_order(array):
+def _c_order(array: ArrayLike) -> Array:
     return np.asarray(array, order="C")
 
 
-def numpy(case, arrays):
+def numpy(case: Case, arrays: list[Array]) -> Run:
     return _stepwise(case, arrays, arrays, functools.partial(np.einsum, optimize=True), _c_order)
 
 
-def numpy_loop(case, arrays):
+def numpy_loop(case: Case, arrays: list[Array]) -> Run:
     """numpy.einsum without optimisation: the one to beat on tiny and elementwise cases."""
     if len(arrays) == 1 or "path" in case or _contraction(case, arrays)[1].naive_cost > 4e8:
         raise NotApplicable
     return functools.partial(np.einsum, case["spec"], *arrays, order="C")
 
 
-def cotengra(case, arrays):
+def cotengra(case: Case, arrays: list[Array]) -> Run:
     import cotengra
 
     path = _contraction(case, arrays)[0]
@@ -86,7 +104,7 @@ def cotengra(case, arrays):
     return lambda: _c_order(expression(*arrays))
 
 
-def tblis(case, arrays):
+def tblis(case: Case, arrays: list[Array]) -> Run:
     # TBLIS drops to generic kernels, five times slower, on a processor that it does not recognise.
     flags = Path("/proc/cpuinfo").read_text()
     if "avx2" in flags:
@@ -105,7 +123,7 @@ def tblis(case, arrays):
     )
 
 
-def torch(case, arrays):
+def torch(case: Case, arrays: list[Array]) -> Run:
     import torch
 
     torch.set_num_threads(len(os.sched_getaffinity(0)))
@@ -124,14 +142,14 @@ def torch(case, arrays):
     )
 
 
-def jax(case, arrays):
+def jax(case: Case, arrays: list[Array]) -> Run:
     import jax
 
     jax.config.update("jax_enable_x64", True)
     if "conv" in case:
         conv = case["conv"]
 
-        def compute(image, weight):
+        def compute(image: Any, weight: Any) -> Any:
             return jax.lax.conv_general_dilated(
                 image,
                 weight if weight.ndim == 4 else weight[:, :, None, :],
@@ -144,14 +162,14 @@ def jax(case, arrays):
     else:
         path = _contraction(case, arrays)[0]
 
-        def compute(*operands):
+        def compute(*operands: Any) -> Any:  # type: ignore[misc]
             return jax.numpy.einsum(case["spec"], *operands, optimize=path)
 
     compiled, operands = jax.jit(compute), [jax.device_put(a) for a in arrays]
     return lambda: compiled(*operands).block_until_ready()
 
 
-def cpueinsum(case, arrays):
+def cpueinsum(case: Case, arrays: list[Array]) -> Run:
     path, info = _contraction(case, arrays)
     dtypes = ["float32", "float64", "complex64", "complex128"]
     if arrays[0].dtype.name not in dtypes:
@@ -174,7 +192,7 @@ def cpueinsum(case, arrays):
     if not plan or not math.prod(shape):
         raise NotApplicable
 
-    def run():
+    def run() -> Array:
         out = np.empty(shape, arrays[0].dtype)
         library.plan_run(plan, ctypes.c_void_p(out.ctypes.data))
         return out

@@ -14,10 +14,22 @@ import multiprocessing
 import re
 import statistics
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any, TypedDict, cast
+
+# For each step, the positions of the operands that it contracts.
+Steps = Sequence[Sequence[int]]
 
 
-def parts(case):
+class Network(TypedDict):
+    """What a path finder reads of a case."""
+
+    spec: str
+    shapes: list[list[int]]
+
+
+def parts(case: Network) -> tuple[list[str], str, dict[str, int]]:
     inputs, output = case["spec"].split("->")
     terms = inputs.split(",")
     return (
@@ -31,7 +43,7 @@ def parts(case):
     )
 
 
-def log2_madds(case, path):
+def log2_madds(case: Network, path: Steps) -> float:
     terms, output, sizes = parts(case)
     live = [set(term) for term in terms]
     uses = collections.Counter(label for term in [*live, set(output)] for label in term)
@@ -48,7 +60,7 @@ def log2_madds(case, path):
     return math.log2(total)
 
 
-def einsumc(case, seconds):
+def einsumc(case: Network, seconds: float) -> Steps:
     import einsumc
 
     return einsumc.find_path(
@@ -56,7 +68,7 @@ def einsumc(case, seconds):
     ).path
 
 
-def cotengrust(case, seconds):
+def cotengrust(case: Network, seconds: float) -> Steps:
     import cotengra
 
     terms, output, sizes = parts(case)
@@ -64,18 +76,19 @@ def cotengrust(case, seconds):
     deadline = time.perf_counter() + seconds
     while time.perf_counter() < deadline:
         tree = search.search([tuple(t) for t in terms], tuple(output), sizes)
-    return tree.subtree_reconfigure(minimize="flops").get_path()
+    return cast(Steps, tree.subtree_reconfigure(minimize="flops").get_path())
 
 
-def omeco(case, seconds):
+def omeco(case: Network, seconds: float) -> Steps:
     """Anneals twice as slowly each time until about the budget is spent, and keeps the best."""
-    start, paths = time.perf_counter(), []
+    start = time.perf_counter()
+    paths: list[Steps] = []
     while time.perf_counter() - start < seconds * 0.7:
         paths.append(_omeco_once(case, 50 << len(paths)))
     return min(paths, key=lambda path: log2_madds(case, path))
 
 
-def _omeco_once(case, sweeps):
+def _omeco_once(case: Network, sweeps: int) -> Steps:
     import omeco
 
     terms, output, sizes = parts(case)
@@ -86,11 +99,12 @@ def _omeco_once(case, sweeps):
         {ord(label): n for label, n in sizes.items()},
         omeco.TreeSA(ntrials=2, niters=sweeps, score=score),
     )
-    live, path = list(range(len(terms))), []
+    live = list(range(len(terms)))
+    path: list[list[int]] = []
 
-    def visit(node):
+    def visit(node: dict[str, Any]) -> int:
         if "tensor_index" in node:
-            return node["tensor_index"]
+            return cast(int, node["tensor_index"])
         children = [visit(child) for child in node["args"]]
         path.append([live.index(child) for child in children])
         for child in children:
@@ -102,14 +116,16 @@ def _omeco_once(case, sweeps):
     return path
 
 
-def measure(finder, case, seconds):
+def measure(
+    finder: Callable[[Network, float], Steps], case: Network, seconds: float
+) -> tuple[float, float]:
     start = time.perf_counter()
     path = finder(case, seconds)
     elapsed = time.perf_counter() - start
     return round(log2_madds(case, path), 2), round(elapsed, 1)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--match", default="")

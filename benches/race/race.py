@@ -7,6 +7,8 @@ of the result included. Each library lives in its own process, pinned to the sam
 suspended while another is timed, so that no spinning thread pool slows a rival.
 """
 
+from __future__ import annotations
+
 import argparse
 import json
 import math
@@ -17,7 +19,16 @@ import signal
 import statistics
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, cast, overload
+
+# A worker loads numpy only once it is pinned, since BLAS counts the cores as it loads.
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+    from multiprocessing.process import BaseProcess
+
+    from numpy.typing import ArrayLike, NDArray
 
 WORKLOADS = Path(__file__).resolve().parent.parent / "workloads"
 PEERS = "numpy,numpy_loop,cotengra,tblis,torch,jax,cpueinsum"
@@ -29,8 +40,37 @@ DTYPES = {
     "i64": "int64",
 }
 
+# A result's shape, whether it is C-contiguous, and a sample of its elements.
+Fingerprint = tuple[tuple[int, ...], bool, list[complex]]
+# The seconds that preparation and the first call took, and what that call returned.
+Prepared = tuple[float, Fingerprint]
+Run = Callable[[], "ArrayLike"]
 
-def make_arrays(case):
+
+class _CaseExtras(TypedDict, total=False):
+    path: list[list[int]]
+    conv: dict[str, int]
+
+
+class Case(_CaseExtras):
+    """One line of a workload."""
+
+    name: str
+    spec: str
+    shapes: list[list[int]]
+    dtype: str
+
+
+class Row(TypedDict):
+    """The outcome of one case, by library."""
+
+    name: str
+    seconds: dict[str, float]
+    first_call: dict[str, float]
+    failed: dict[str, str]
+
+
+def make_arrays(case: Case) -> list[NDArray[Any]]:
     """Seeded operands, scaled so that a long chain neither overflows nor underflows."""
     import numpy as np
 
@@ -48,7 +88,7 @@ def make_arrays(case):
     arrays = []
     for shape in case["shapes"]:
         count = min(math.prod(shape), 100_003)
-        values = rng.uniform(0.1, 1.9, count) * scale
+        values: NDArray[Any] = rng.uniform(0.1, 1.9, count) * scale
         if dtype.kind == "c":
             values = values * np.exp(0.2j * rng.standard_normal(count))
         if dtype.kind == "i":
@@ -57,10 +97,11 @@ def make_arrays(case):
     return arrays
 
 
-def fingerprint(result):
+def fingerprint(result: ArrayLike) -> Fingerprint:
     import numpy as np
 
     result = np.asarray(result)
+    picks: NDArray[np.int64] | list[int]
     picks = np.random.default_rng(1).integers(0, result.size, 512) if result.size else []
     return (
         result.shape,
@@ -69,14 +110,14 @@ def fingerprint(result):
     )
 
 
-def agree(ours, theirs, dtype):
+def agree(ours: Fingerprint, theirs: Fingerprint, dtype: str) -> bool:
     tolerance = 2e-3 if dtype in ("f32", "c64") else 1e-9
     return ours[:2] == theirs[:2] and all(
         abs(a - b) <= tolerance * abs(b) for a, b in zip(ours[2], theirs[2], strict=True)
     )
 
 
-def best_time(run, budget):
+def best_time(run: Run, budget: float) -> float:
     calls, best, deadline = 1, math.inf, time.perf_counter() + budget
     while True:
         start = time.perf_counter()
@@ -90,7 +131,7 @@ def best_time(run, budget):
             calls *= 2
 
 
-def serve(name, threads, pipe):
+def serve(name: str, threads: int, pipe: Connection) -> None:
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:threads])
     for handicap in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
         os.environ.pop(handicap, None)
@@ -100,6 +141,8 @@ def serve(name, threads, pipe):
     import contenders
 
     warnings.simplefilter("ignore")
+    run: Run | None
+    reply: Prepared | float | str
     while True:
         request, argument = pipe.recv()
         try:
@@ -112,7 +155,7 @@ def serve(name, threads, pipe):
                 reply = time.perf_counter() - start, fingerprint(result)
                 del result
             else:
-                reply = best_time(run, argument)
+                reply = best_time(cast(Run, run), argument)
         except contenders.NotApplicable:
             reply = "n/a"
         except Exception as error:
@@ -123,22 +166,32 @@ def serve(name, threads, pipe):
 class Worker:
     """One library in a child process that runs only while it answers a request."""
 
-    def __init__(self, name, threads):
-        self.name, self.threads, self.process = name, threads, None
+    def __init__(self, name: str, threads: int) -> None:
+        self.name, self.threads = name, threads
+        self.process: BaseProcess | None = None
 
-    def ask(self, request, argument, timeout):
+    @overload
+    def ask(
+        self, request: Literal["prepare"], argument: Case, timeout: float
+    ) -> Prepared | str: ...
+
+    @overload
+    def ask(self, request: Literal["time"], argument: float, timeout: float) -> float | str: ...
+
+    def ask(self, request: str, argument: Case | float, timeout: float) -> Prepared | float | str:
         if self.process is None:
             context = multiprocessing.get_context("spawn")
             self.pipe, theirs = context.Pipe()
             self.process = context.Process(target=serve, args=(self.name, self.threads, theirs))
             self.process.start()
             theirs.close()
-        os.kill(self.process.pid, signal.SIGCONT)
+        pid = cast(int, self.process.pid)
+        os.kill(pid, signal.SIGCONT)
         try:
             self.pipe.send((request, argument))
             if self.pipe.poll(timeout):
-                reply = self.pipe.recv()
-                os.kill(self.process.pid, signal.SIGSTOP)
+                reply: Prepared | float | str = self.pipe.recv()
+                os.kill(pid, signal.SIGSTOP)
                 return reply
             failure = "timed out"
         except (EOFError, OSError):
@@ -146,16 +199,16 @@ class Worker:
         self.close()
         return failure
 
-    def close(self):
+    def close(self) -> None:
         if self.process is not None:
             self.process.kill()
             self.process.join()
             self.process = None
 
 
-def race(case, workers, options):
-    row = {"name": case["name"], "seconds": {}, "first_call": {}, "failed": {}}
-    prints = {}
+def race(case: Case, workers: list[Worker], options: argparse.Namespace) -> Row:
+    row: Row = {"name": case["name"], "seconds": {}, "first_call": {}, "failed": {}}
+    prints: dict[str, Fingerprint] = {}
     for worker in workers:
         reply = worker.ask("prepare", case, options.timeout)
         if isinstance(reply, str):
@@ -166,7 +219,7 @@ def race(case, workers, options):
     voters = [p for name, p in prints.items() if name != "einsumc"] or list(prints.values())
     truth = max(voters, key=lambda p: sum(agree(q, p, case["dtype"]) for q in voters), default=None)
     for name, print_ in prints.items():
-        if not agree(print_, truth, case["dtype"]):
+        if not agree(print_, cast(Fingerprint, truth), case["dtype"]):
             row["failed"][name] = "wrong result"
     for round_ in range(options.rounds):
         for worker in workers:
@@ -178,28 +231,28 @@ def race(case, workers, options):
             )
             if worker.name in row["failed"] or hopeless:
                 continue
-            reply = worker.ask("time", options.budget, options.timeout)
-            if isinstance(reply, str):
-                row["failed"][worker.name] = reply
+            timing = worker.ask("time", options.budget, options.timeout)
+            if isinstance(timing, str):
+                row["failed"][worker.name] = timing
                 row["seconds"].pop(worker.name, None)
             else:
-                row["seconds"][worker.name] = min(best, reply)
+                row["seconds"][worker.name] = min(best, timing)
     return row
 
 
-def fastest_peer(row):
+def fastest_peer(row: Row) -> tuple[float, str]:
     return min(
         ((t, name) for name, t in row["seconds"].items() if name != "einsumc"),
         default=(math.nan, "none"),
     )
 
 
-def score(row):
+def score(row: Row) -> float:
     """A failure scores 0.01, so that it cannot be averaged away."""
     return fastest_peer(row)[0] / row["seconds"]["einsumc"] if "einsumc" in row["seconds"] else 0.01
 
 
-def print_row(row, with_einsumc):
+def print_row(row: Row, with_einsumc: bool) -> None:
     seconds, peer = fastest_peer(row)
     line = f"{row['name'][:44]:44} {peer:>10} {seconds * 1e3:11.4f} ms"
     if with_einsumc:
@@ -209,7 +262,7 @@ def print_row(row, with_einsumc):
     print(line, failed or "", flush=True)
 
 
-def summarise(suite, rows, with_einsumc):
+def summarise(suite: str, rows: list[Row], with_einsumc: bool) -> None:
     rows = [row for row in rows if fastest_peer(row)[1] != "none"]
     for name in PEERS.split(","):
         ratios = [
@@ -233,7 +286,7 @@ def summarise(suite, rows, with_einsumc):
         )
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -257,7 +310,7 @@ def main():
         Worker(name, options.threads)
         for name in ["einsumc"] * with_einsumc + options.peers.split(",")
     ]
-    results = {}
+    results: dict[str, list[Row]] = {}
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:
         for suite in options.suites:
