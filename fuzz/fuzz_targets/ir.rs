@@ -11,7 +11,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
 
 // Most changes to single bytes fail to parse, so every other mutation changes a word.
 libfuzzer_sys::fuzz_mutator!(|data: &mut [u8], size: usize, most: usize, seed: u32| {
-    let text = str::from_utf8(&data[..size]).ok().filter(|_| seed % 2 == 0);
+    let text = str::from_utf8(&data[..size]).ok().filter(|_| seed.is_multiple_of(2));
     match text.and_then(|text| with_another_word(text, seed as usize / 2)) {
         Some(changed) if changed.len() <= most => {
             data[..changed.len()].copy_from_slice(changed.as_bytes());

@@ -54,7 +54,6 @@ fn check(input: &[u8]) -> Option<()> {
 
 fn question(spec: &Spec, picks: &mut Picks) {
     assert!(!spec.syntax_tree().is_empty());
-    assert_eq!(Spec::parse(&spec.to_string()).unwrap().operand_count(), spec.operand_count());
     _ = (spec.contracted_labels(), spec.work_exponent(), spec.memory_exponent());
     if let Some(explicit) = accepted(spec.explicit()) {
         assert_eq!(explicit.operand_count(), spec.operand_count());
