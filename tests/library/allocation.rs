@@ -86,7 +86,7 @@ fn a_failed_allocation_is_an_error() {
     let long = View::strided(&[1.0], 0, &[6000], &[0]).unwrap();
     LARGEST.set(1 << 20);
     for options in every_isa() {
-        assert_refused(options.einsum("i,j->ij", [&long; 2]), ErrorKind::Memory, &["result"]);
+        assert_refused(options.einsum("i,j->ij", [&long; 2]), ErrorKind::Memory, &["allocate"]);
         let intermediate = Plan::from_ir(outer_sum, &options).unwrap().run([&long]);
         assert_refused(intermediate, ErrorKind::Memory, &["bytes"]);
         assert_eq!(options.einsum("i->", [&long]).unwrap().to_scalar::<f64>().unwrap(), 6000.0);
