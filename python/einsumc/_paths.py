@@ -44,6 +44,9 @@ def find_path(
     seconds, repeats: the budget of the search, in wall time and in trials.
     memory_limit: in bytes, for elements of `dtype`; labels are sliced to keep it.
     temperature, rel_temperature, nbranch: how "random-greedy" picks among candidates.
+
+    >>> find_path("ij,jk,kl->il", [(90, 2), (2, 90), (90, 3)]).path
+    [(1, 2), (0, 1)]
     """
     extents = [as_shape(shape) for shape in shapes]
     options = _native.Options(
@@ -70,6 +73,9 @@ def einsum_path(*arguments: Any, **keywords: Unpack[Keywords]) -> tuple[list[Any
 
     The path is ``["einsum_path", (0, 1), ...]``, which NumPy and einsumc both take as `optimize`.
     As in NumPy, a path in that form comes back as it is, and `False` gives one step of everything.
+
+    >>> einsum_path("ij,j->i", np.ones((2, 3)), np.ones(3))[0]
+    ['einsum_path', (0, 1)]
     """
     call = prepare(arguments, None, keywords)
     shapes = [operand.shape for operand in call.operands]

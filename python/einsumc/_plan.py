@@ -20,6 +20,10 @@ def compile(*arguments: Any, **keywords: Unpack[Keywords]) -> Plan:
     """Compiles an einsum for operands with the shapes, strides and types of the examples.
 
     It takes the arguments of `einsum`, but for `out`. The examples' values do not matter.
+
+    >>> plan = compile("i,i->", [0, 0], [0, 0])
+    >>> int(plan([1, 2], [3, 4]))
+    11
     """
     call = prepare(arguments, None, keywords)
     recipe = {

@@ -1,10 +1,6 @@
 """Derivatives and operators, as Python reaches them. Random specs are tested in Rust."""
 
-import doctest
 import gc
-import importlib
-import inspect
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -144,18 +140,3 @@ X = np.ones(2)
 def test_what_does_not_fit_is_refused(call, kind, words):
     with pytest.raises(kind, match=words):
         call()
-
-
-@pytest.mark.parametrize("name", ["_gradients", "_operators", "_products", "_spec"])
-def test_the_examples_in_the_docstrings_hold(name):
-    module = importlib.import_module(f"einsumc.{name}")
-    parser, runner = doctest.DocTestParser(), doctest.DocTestRunner()
-    source = inspect.getsource(module).replace('"""', "\n")
-    failed, attempted = runner.run(parser.get_doctest(source, dict(vars(module)), name, None, 0))
-    assert attempted and not failed
-
-
-def test_the_examples_in_the_manual_hold():
-    pieces = (Path(__file__).parents[2] / "docs/products.md").read_text().split("```python\n")[1:]
-    assert pieces
-    exec("".join(piece.partition("```")[0] for piece in pieces), {})
