@@ -34,6 +34,11 @@ pub(super) trait Machine {
     fn binary(&mut self, op: Binary, lane: Lane, to: Register, a: Register, b: Register);
     /// `sum += a * b`
     fn multiply_add(&mut self, lane: Lane, sum: Register, a: Register, b: Register);
+    /// `sum = op(op(sum, a), b)`, where `op` is the `Max` or `Min` of floats.
+    fn reduce_two(&mut self, op: Binary, lane: Lane, sum: Register, a: Register, b: Register) {
+        self.binary(op, lane, sum, sum, a);
+        self.binary(op, lane, sum, sum, b);
+    }
     /// Overwrites the first `bytes` bytes of `to`, a multiple of four.
     fn copy_prefix(&mut self, to: Register, from: Register, bytes: usize);
 }

@@ -63,7 +63,14 @@ impl<'a> Algebra<'a> {
         machine.binary(self.reduction(), self.lane, sum, sum, term);
     }
 
-    /// `sum = sum ⊕ (a ⊗ b)`
+    /// Whether two terms at once cost less than one after the other: they share a test for NaN.
+    pub fn takes_two_terms(&self) -> bool {
+        self.formula.inputs.len() == 2
+            && self.lane.is_float()
+            && matches!(self.reduction(), Binary::Max | Binary::Min)
+    }
+
+    /// `sum = sum ⊕ (a ⊗ b)`, for the inputs of one term or of two.
     pub fn accumulate(
         &self,
         machine: &mut dyn Machine,
@@ -73,6 +80,12 @@ impl<'a> Algebra<'a> {
     ) {
         match *inputs {
             [a] => self.reduce(machine, sum, a),
+            [a, b, c, d] => {
+                let (first, second) = (loads.temporary(), loads.temporary());
+                self.term(machine, first, &[a, b], loads);
+                self.term(machine, second, &[c, d], loads);
+                machine.reduce_two(self.reduction(), self.lane, sum, first, second);
+            }
             [a, b] if self.combination() == Binary::Multiply => {
                 machine.multiply_add(self.lane, sum, a, b);
             }

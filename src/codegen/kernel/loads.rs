@@ -124,7 +124,8 @@ impl Emitter<'_> {
         load: Load,
     ) -> Option<Register> {
         let (side, lanes) = (self.transpose_side(), &table.patterns[load.place.pattern]);
-        if side == 1 || load.part.is_some() || loads.slots.len() < side + 3 || !lanes.is_strided() {
+        let free = loads.slots.iter().filter(|slot| !slot.pinned).count();
+        if side == 1 || load.part.is_some() || free < side + 2 || !lanes.is_strided() {
             return None;
         }
         let soon = loads.now..loads.now + side * loads.slots.len() / 2;

@@ -129,6 +129,8 @@ impl Emitter<'_> {
         let together = if self.sums_lanes() { 1 } else { vectors.len() };
         let (chains, parts) = (self.kernel.chains, self.algebra.parts());
 
+        let pairs_rounds =
+            self.algebra.takes_two_terms() && chains == 1 && !self.sums_lanes() && started[0];
         let mut steps: Vec<Step> = Vec::new();
         let depths = self.rows(true);
         let rounds =
@@ -144,6 +146,9 @@ impl Emitter<'_> {
                 steps.extend(self.steps_of(&term, sum, split).map(|step| Step { partial, ..step }));
             }
             group_by_streamed_load(&mut steps[first..]);
+            if pairs_rounds && round % 2 == 1 {
+                join_with_round_before(&mut steps, first);
+            }
         }
 
         let uses: Vec<Load> = steps.iter().flat_map(|step| step.loads.clone()).collect();
@@ -298,6 +303,14 @@ impl Emitter<'_> {
 
     fn sums_lanes(&self) -> bool {
         self.kernel.lanes.first().is_some_and(|&axis| self.kernel.axes[axis].summed)
+    }
+}
+
+/// Adds the loads of the steps from `first` on to those of the round before, cell by cell.
+fn join_with_round_before(steps: &mut Vec<Step>, first: usize) {
+    for later in steps.split_off(first) {
+        let earlier = steps.iter_mut().rfind(|step| step.sum == later.sum);
+        earlier.expect("every round has a step for each cell").loads.extend(later.loads);
     }
 }
 

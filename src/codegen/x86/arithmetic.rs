@@ -113,7 +113,9 @@ impl X86 {
     ) {
         let lacks_64_bits = !self.wide && matches!(lane, Lane::I64 | Lane::U64);
         match op {
-            Binary::Max | Binary::Min if lane.is_float() => self.float_extreme(op, lane, to, a, b),
+            Binary::Max | Binary::Min if lane.is_float() => {
+                self.float_extreme(op, lane, to, a, &[b])
+            }
             Binary::Max | Binary::Min if lacks_64_bits => self.extreme_64(op, lane, to, a, b),
             Binary::Multiply if lacks_64_bits => self.multiply_64(to, a, b),
             Binary::Equal if self.wide => {
@@ -132,8 +134,16 @@ impl X86 {
         }
     }
 
-    /// The instructions return their second input if either is NaN, so the first needs help.
-    fn float_extreme(&mut self, op: Binary, lane: Lane, to: Register, a: Register, b: Register) {
+    /// The extreme of `a` and one or two terms. The instructions return their second input if
+    /// either is NaN, so the first needs help; in AVX2 one comparison serves both terms.
+    pub(super) fn float_extreme(
+        &mut self,
+        op: Binary,
+        lane: Lane,
+        to: Register,
+        a: Register,
+        terms: &[Register],
+    ) {
         const UNORDERED: u32 = 3;
         const ORDERED: u32 = 7;
         let compare = self.code(match lane {
@@ -142,22 +152,23 @@ impl X86 {
             }
             _ => [VEX_Vcmppd_ymm_ymm_ymmm256_imm8, EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae],
         });
+        self.emit_unary(Unary::Copy, to, a);
         if self.wide {
-            self.emit_unary(Unary::Copy, to, a);
-            let (to, b) = (self.whole(to), self.whole(b));
             self.mask = None;
-            self.emit(Instruction::with4(compare, K1, to, to, ORDERED));
-            self.emit_masked(Instruction::with3(self.code(forms(op, lane)), to, to, b), false);
+            for &term in terms {
+                let (to, term) = (self.whole(to), self.whole(term));
+                self.emit(Instruction::with4(compare, K1, to, to, ORDERED));
+                self.emit_masked(
+                    Instruction::with3(self.code(forms(op, lane)), to, to, term),
+                    false,
+                );
+            }
         } else {
             let nan = self.temporary(0);
-            self.emit(Instruction::with4(
-                compare,
-                self.whole(nan),
-                self.whole(b),
-                self.whole(b),
-                UNORDERED,
-            ));
-            self.three(forms(op, lane), to, b, a);
+            let [mask, first, last] =
+                [nan, terms[0], terms[terms.len() - 1]].map(|r| self.whole(r));
+            self.emit(Instruction::with4(compare, mask, first, last, UNORDERED));
+            terms.iter().for_each(|&term| self.three(forms(op, lane), to, term, to));
             self.emit_binary(Binary::Or, lane, to, to, nan);
         }
     }

@@ -266,6 +266,10 @@ impl Machine for X86 {
         self.emit_multiply_add(lane, sum, a, b);
     }
 
+    fn reduce_two(&mut self, op: Binary, lane: Lane, sum: Register, a: Register, b: Register) {
+        self.float_extreme(op, lane, sum, sum, &[a, b]);
+    }
+
     fn copy_prefix(&mut self, to: Register, from: Register, bytes: usize) {
         self.blend(to, from, (1 << (bytes / 4)) - 1);
     }
