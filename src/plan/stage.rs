@@ -14,7 +14,7 @@ pub enum Stage {
     Path,
     /// The path, in Graphviz's DOT language.
     Dot,
-    /// The tensor IR, which [`Plan::from_ir`] reads back.
+    /// The tensor IR, which [`Plan::from_ir`](crate::Plan::from_ir) reads back.
     Ir,
     /// The loop IR.
     Loops,
