@@ -1,35 +1,35 @@
 //! Grows a block from one tile, along whichever axis the cost model likes best, until L2 is full.
 
 use super::candidate::{Candidate, Tiling};
+use super::traffic::Traffic;
 use super::tuning::*;
-use super::work::{Order, Work, volume};
+use super::work::{Lengths, Order, Work, volume};
 
 impl Candidate<'_> {
     /// Chooses the blocks and returns their cost, unless even the smallest need too much scratch.
     pub fn choose_blocks(&mut self, work: &Work) -> Option<f64> {
-        let least = std::mem::replace(&mut self.blocks, work.extents.clone());
-        if self.is_allowed(work) {
-            return Some(self.cycles(work, &work.extents));
+        self.blocks.copy_from_slice(&work.extents);
+        if let Some(whole) = self.allowed(work) {
+            return Some(whole.cycles(&work.extents));
         }
-        self.blocks = least;
+        self.blocks.copy_from_slice(&self.tiling.grain);
         self.lengthen_sums(work);
-        if !self.fits_scratch(work) {
-            return None;
-        }
+        let smallest = Some(Traffic::of(work, self)).filter(Traffic::fits_scratch)?;
 
-        let mut best = (self.cycles(work, &work.extents), self.blocks.clone());
+        let mut best = (smallest.cycles(&work.extents), Lengths::from_slice(&self.blocks));
         // Long strides while the block is too small for its shape to matter, and short ones at the
         // end, if the work is large enough to notice.
         let strides = [(400, 1.0 / 8.0), (200, 1.0), (140, 1.0)];
         let used = if self.tiling.compute.total() > CYCLES_WORTH_REFINING { 3 } else { 2 };
         for (percent, fullest) in strides.into_iter().take(used) {
-            while self.fullness(work) < fullest
+            while Traffic::of(work, self).fullness() < fullest
                 && let Some((axis, length, grown)) = self.best_growth(work, percent)
             {
                 // The cost has ridges, where a loop stops fitting in L1, so growth goes on over them.
                 self.blocks[axis] = length;
                 if grown <= best.0 {
-                    best = (grown, self.blocks.clone());
+                    best.0 = grown;
+                    best.1.copy_from_slice(&self.blocks);
                 }
             }
         }
@@ -44,7 +44,7 @@ impl Candidate<'_> {
             self.blocks[axis] =
                 (before / 2).next_multiple_of(self.tiling.grain[axis]).clamp(1, before);
             let is_option = self.blocks[axis] < before && self.depth(work) >= shortest_sum(work);
-            match is_option.then(|| self.cycles(work, &work.extents)) {
+            match is_option.then(|| Traffic::of(work, self).cycles(&work.extents)) {
                 Some(shorter) if shorter < cycles => return self.shorten_sums(work, shorter),
                 _ => self.blocks[axis] = before,
             }
@@ -84,8 +84,8 @@ impl Candidate<'_> {
         for axis in self.frontier(work) {
             let before = self.blocks[axis];
             self.blocks[axis] = self.grown(work, axis, percent);
-            if self.is_allowed(work) {
-                let cycles = self.cycles(work, &work.extents);
+            if let Some(traffic) = self.allowed(work) {
+                let cycles = traffic.cycles(&work.extents);
                 if best.is_none_or(|(.., least)| cycles < least) {
                     best = Some((axis, self.blocks[axis], cycles));
                 }
@@ -108,27 +108,33 @@ impl Candidate<'_> {
     /// The axes worth growing next: those that lengthen an operand's runs or add to its reuse.
     fn frontier(&self, work: &Work) -> Order {
         let mut frontier = Order::new();
-        let mut add = |order: &[usize], keep: &dyn Fn(usize) -> bool| {
-            let open =
-                order.iter().find(|&&axis| self.blocks[axis] < work.extents[axis] && keep(axis));
-            frontier.extend(open.copied().filter(|axis| !frontier.contains(axis)));
+        let (blocks, extents) = (&self.blocks[..], &work.extents[..]);
+        let mut add = |order: &[usize], lacked_by: Option<usize>| {
+            let is_open = |&&axis: &&usize| {
+                blocks[axis] < extents[axis] && !lacked_by.is_some_and(|x| work.moves(axis, x))
+            };
+            if let Some(&axis) = order.iter().find(is_open).filter(|axis| !frontier.contains(axis))
+            {
+                frontier.push(axis);
+            }
         };
-        add(&self.tiling.sums, &|_| true);
-        add(&self.sweep, &|_| true);
+        add(&self.tiling.sums, None);
+        add(&self.sweep, None);
         for operand in work.operands() {
-            add(&work.orders[operand], &|_| true);
-            add(&self.sweep, &|axis| !work.moves(axis, operand));
+            add(&work.orders[operand], None);
+            add(&self.sweep, Some(operand));
         }
         frontier
     }
 
-    fn is_allowed(&self, work: &Work) -> bool {
+    fn allowed<'a>(&'a self, work: &'a Work) -> Option<Traffic<'a>> {
         let lanes = if self.tiling.tile.sums_lanes(work) { work.lanes } else { 1 };
         let longest_sum = SUM_BLOCK.max(work.depth.sqrt()) * (lanes * self.tiling.chains) as f64;
-        self.depth(work) <= longest_sum
-            && volume(&self.blocks) <= MOST_BLOCK_TERMS
-            && self.fullness(work) <= 1.0
-            && self.fits_scratch(work)
+        if self.depth(work) > longest_sum || volume(&self.blocks) > MOST_BLOCK_TERMS {
+            return None;
+        }
+        let traffic = Traffic::of(work, self);
+        (traffic.fullness() <= 1.0 && traffic.fits_scratch()).then_some(traffic)
     }
 
     fn lengthen_sums(&mut self, work: &Work) {

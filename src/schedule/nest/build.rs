@@ -28,7 +28,7 @@ pub(super) fn build(work: &Work, candidate: &Candidate, shares: &[usize], cycles
             loops.iter().rposition(|cut| work.moves(cut.axis, input)).map_or(0, |last| last + 1);
         let kernel = builder.pack_kernel(input, packing, &strides);
         packs.push(Pack { input, depth, scratch_offset: scratch_bytes, kernel });
-        scratch_bytes += (elements * work.packed_size()).next_multiple_of(CACHE_LINE as usize);
+        scratch_bytes += (elements * work.packed_size).next_multiple_of(CACHE_LINE as usize);
     }
 
     let mut formula = kernel_formula(work, tiling.packs.each_ref().map(Option::is_some));

@@ -3,9 +3,10 @@
 use einsumc_ir::loops::{Formula, OUTPUT};
 
 use super::compute::Compute;
-use super::tile::{Tile, unroll_exactly, usable_registers};
+use super::footprint::Footprint;
+use super::tile::{Tile, tiles_in, unroll_exactly, usable_registers};
 use super::tuning::*;
-use super::work::{Lengths, Order, Work, greatest_common_divisor, volume};
+use super::work::{Lengths, Order, Work, greatest_common_divisor, real, volume};
 
 /// A tile with its sum unrolled, and the copies that feed it.
 #[derive(Clone, Debug)]
@@ -17,6 +18,8 @@ pub(super) struct Tiling {
     pub packs: [Option<Packing>; 2],
     /// Blocks and shares are multiples of these, so that only the last tile of an axis is short.
     pub grain: Lengths,
+    /// What one tile touches of each operand in place.
+    pub in_tile: [Footprint; 3],
     pub compute: Compute,
 }
 
@@ -35,8 +38,9 @@ pub(super) struct Packing {
 #[derive(Clone, Debug)]
 pub(super) struct Candidate<'a> {
     pub tiling: &'a Tiling,
-    /// The operand that passes through in its own memory order.
-    pub lead: usize,
+    /// The input whose block stays in the L2 cache, and whether the kernel goes over it again.
+    pub kept: usize,
+    pub reuses_kept: bool,
     /// The free loops of the kernel.
     pub sweep: Order,
     /// The loops over blocks.
@@ -57,7 +61,7 @@ impl Tiling {
     pub fn new(work: &Work, mut tile: Tile, packed: [bool; 2], compute: Compute) -> Tiling {
         let sums = order_sums(work, packed);
         let rounds = unroll_sums(work, &mut tile, &sums);
-        let accumulators = tile.cells(work) * work.formula.parts();
+        let accumulators = tile.cells(work) * work.parts;
         let room = usable_registers(work, &kernel_formula(work, packed)) - LEAST_LOAD_REGISTERS;
         let is_long =
             work.depth > SHORT_SUM * if tile.sums_lanes(work) { work.lanes as f64 } else { 1.0 };
@@ -73,20 +77,20 @@ impl Tiling {
                     .min(work.extents[axis]);
             }
         }
-        Tiling { tile, chains, sums, packs, grain, compute }
+        let in_tile = [0, 1, OUTPUT].map(|operand| Footprint::of(work, operand, &tile.lengths));
+        Tiling { tile, chains, sums, packs, grain, in_tile, compute }
     }
 
     pub fn packing(&self, operand: usize) -> Option<&Packing> {
         self.packs.get(operand)?.as_ref()
     }
 
-    /// The elements in the packed copy of a box.
-    pub fn packed_elements(&self, work: &Work, input: usize, lengths: &[usize]) -> f64 {
-        let tiles = work.orders[input]
-            .iter()
-            .map(|&axis| lengths[axis].div_ceil(self.tile.lengths[axis]) as f64);
-        tiles.product::<f64>()
-            * self.packing(input).map_or(0, |packing| packing.tile_elements) as f64
+    /// The packed copy of a box, for an input that is packed.
+    pub fn packed(&self, work: &Work, input: usize, lengths: &[usize]) -> Option<Footprint> {
+        let tile_bytes = self.packing(input)?.tile_elements * work.packed_size;
+        let tile = &self.tile.lengths[..];
+        let tiles = work.orders[input].iter().map(|&axis| tiles_in(lengths[axis], tile[axis]));
+        Some(Footprint::dense(real(tiles.product()) * real(tile_bytes)))
     }
 }
 
@@ -104,7 +108,7 @@ fn order_sums(work: &Work, packed: [bool; 2]) -> Order {
 /// Returns the rounds in the body of the summed loops.
 fn unroll_sums(work: &Work, tile: &mut Tile, sums: &[usize]) -> usize {
     let rounds = if tile.sums_lanes(work) { tile.run_length().div_ceil(work.lanes) } else { 1 };
-    let terms = tile.cells(work) * work.formula.parts() * rounds;
+    let terms = tile.cells(work) * work.parts * rounds;
     let is_large = volume(&work.extents) / work.lanes as f64 >= TERMS_WORTH_UNROLLING;
     let budget =
         UNROLLED_TERMS * work.target.vector_registers / if is_large { 16 } else { 32 } / terms;
@@ -150,8 +154,7 @@ impl Packing {
         let mut lengths: Lengths = (0..work.axes.len()).map(length).collect();
         // A copy that transposes takes up to a whole line from each place that it reads.
         let vectors = tile_elements.div_ceil(work.lanes);
-        let (mut reach, mut room) =
-            (1, (MOST_MAPPED_VECTORS / vectors).max(16 / work.packed_size()));
+        let (mut reach, mut room) = (1, (MOST_MAPPED_VECTORS / vectors).max(16 / work.packed_size));
         for axis in work.contiguous_axes(input, |axis| !run.contains(&axis)) {
             let missing = CACHE_LINE as usize / work.sizes[input] / (reach * lengths[axis]);
             let factor = 1 << missing.min(room).max(1).ilog2();
@@ -177,16 +180,14 @@ impl<'a> Candidate<'a> {
         } else {
             sweep.sort_by_key(|&axis| work.stride(axis, lead).unsigned_abs());
         }
-        let kept = kept_input(work, lead);
+        let kept = 1 - if lead == OUTPUT { work.larger_input() } else { lead };
+        let is_loop = |axis: usize| work.extents[axis] > tiling.tile.lengths[axis];
+        let reuses_kept = sweep.iter().any(|&axis| is_loop(axis) && !work.moves(axis, kept));
         let mut loops: Order = tiling.sums.iter().chain(&sweep).copied().collect();
         let is_batch = |axis: usize| work.operands().all(|operand| work.moves(axis, operand));
         loops.sort_by_key(|&axis| (work.moves(axis, kept), is_batch(axis)));
-        Candidate { tiling, lead, sweep, loops, blocks: tiling.grain.clone() }
+        Candidate { tiling, kept, reuses_kept, sweep, loops, blocks: tiling.grain.clone() }
     }
-}
-
-pub(super) fn kept_input(work: &Work, lead: usize) -> usize {
-    1 - if lead == OUTPUT { work.larger_input() } else { lead }
 }
 
 fn least_common_multiple(a: usize, b: usize) -> usize {

@@ -1,7 +1,7 @@
 //! The shape in memory of the part of an operand that a box of indices touches.
 
 use super::tuning::*;
-use super::work::Work;
+use super::work::{Work, larger, real};
 
 /// Equal runs of adjacent bytes.
 #[derive(Clone, Copy, Debug)]
@@ -12,27 +12,39 @@ pub(super) struct Footprint {
     alignment: usize,
 }
 
+/// The distance between neighbours along an axis.
+pub(super) struct Pitch {
+    pub axis: usize,
+    pub bytes: usize,
+}
+
 impl Footprint {
     pub fn of(work: &Work, operand: usize, lengths: &[usize]) -> Footprint {
-        let size = work.sizes[operand];
-        let mut footprint = Footprint::dense(size as f64);
-        let (mut all_strides, mut last_stride, mut last_length) = (0, 0, 1.0);
-        for &axis in work.orders[operand].iter().filter(|&&axis| lengths[axis] > 1) {
-            let stride = work.stride(axis, operand).unsigned_abs() * size;
-            let length = lengths[axis] as f64;
-            if all_strides == 0 && (stride as f64) < footprint.run_bytes + CACHE_LINE {
-                footprint.run_bytes += (length - 1.0) * stride as f64;
-            } else if stride == last_stride {
+        Footprint::along(&work.pitches[operand], work.sizes[operand], lengths)
+    }
+
+    /// For elements of `size` bytes, and pitches that go from short to long.
+    pub fn along(pitches: &[Pitch], size: usize, lengths: &[usize]) -> Footprint {
+        let (mut run_bytes, mut all_pitches) = (size, 0);
+        // The runs are `inner_runs` times those along the last pitch.
+        let (mut inner_runs, mut last_pitch, mut last_runs) = (1, 0, 1);
+        for pitch in pitches {
+            let length = lengths[pitch.axis];
+            if all_pitches == 0 && pitch.bytes < run_bytes + CACHE_LINE as usize {
+                run_bytes += (length - 1) * pitch.bytes;
+            } else if pitch.bytes == last_pitch {
                 // The two axes of a window add up; they do not multiply.
-                footprint.runs *= (last_length + length - 1.0) / last_length;
-                last_length += length - 1.0;
-            } else {
-                footprint.runs *= length;
-                (all_strides, last_stride, last_length) = (all_strides | stride, stride, length);
+                last_runs += length - 1;
+            } else if length > 1 {
+                (inner_runs, last_pitch, last_runs) = (inner_runs * last_runs, pitch.bytes, length);
+                all_pitches |= pitch.bytes;
             }
         }
-        footprint.alignment = all_strides & all_strides.wrapping_neg();
-        footprint
+        Footprint {
+            runs: real(inner_runs * last_runs),
+            run_bytes: real(run_bytes),
+            alignment: all_pitches & all_pitches.wrapping_neg(),
+        }
     }
 
     pub fn dense(bytes: f64) -> Footprint {
@@ -45,21 +57,21 @@ impl Footprint {
 
     /// Runs seldom start where a line does, so on average each touches most of one more.
     pub fn lines(&self) -> f64 {
-        self.runs * (self.run_bytes / CACHE_LINE + 0.75).max(1.0)
+        self.runs * larger(self.run_bytes / CACHE_LINE + 0.75, 1.0)
     }
 
     /// The runs past those that can be streamed at once.
     pub fn unfollowed_runs(&self) -> f64 {
-        (self.runs - if self.alignment >= L1_WAY { ALIASED_STREAMS } else { STREAMS }).max(0.0)
+        larger(self.runs - if self.alignment >= L1_WAY { ALIASED_STREAMS } else { STREAMS }, 0.0)
     }
 
     pub fn share_of_l1(&self, work: &Work) -> f64 {
-        self.occupancy(L1_WAY) / work.target.caches.l1 as f64
+        self.occupancy(L1_WAY) / real(work.target.caches.l1)
     }
 
     /// The room that it takes in a cache whose sets repeat every `way` bytes. Runs a large power of
     /// two apart crowd into a few sets, as if they filled the gaps between them too.
     pub fn occupancy(&self, way: usize) -> f64 {
-        (self.lines() * CACHE_LINE).max(self.runs * self.alignment.min(way) as f64)
+        larger(self.lines() * CACHE_LINE, self.runs * real(self.alignment.min(way)))
     }
 }

@@ -13,6 +13,7 @@ mod footprint;
 mod moves;
 mod prefetch;
 mod prospect;
+mod run;
 mod search;
 mod shares;
 #[cfg(test)]

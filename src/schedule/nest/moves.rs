@@ -5,43 +5,83 @@
 use einsumc_ir::loops::OUTPUT;
 
 use super::tile::Tile;
-use super::work::Work;
+use super::work::{Order, Work, real};
 
+/// For one operand and one run of lanes.
+pub(super) enum Moves {
+    Broadcast {
+        /// The axis beside the run along which the operand is contiguous.
+        adjacent: Option<usize>,
+    },
+    Vector {
+        /// Loads or stores, if nothing is transposed.
+        pieces: f64,
+        /// The axes beside the run that are contiguous, if squares of them are worth transposing.
+        across: Option<Order>,
+        when_packing: f64,
+    },
+}
+
+/// The instructions of one move in place.
 #[derive(Clone, Copy)]
-pub(super) struct Moves {
-    /// Loads or stores, in place.
+pub(super) struct Instructions {
     pub accesses: f64,
     pub shuffles: f64,
-    /// Loads in a pack, which is free to transpose.
-    pub when_packing: f64,
 }
 
 impl Moves {
-    pub fn of(work: &Work, tile: &Tile, operand: usize) -> Moves {
-        // Transposing takes squares of this side, with one load for each 16 bytes of a vector.
-        let side = (16 / work.packed_size()) as f64;
-        let transposing = work.lanes as f64 / side;
-        if !tile.varies_along_lanes(work, operand) {
-            // Packing a broadcast input moves what lies next to each other in its tile.
-            let has_adjacent_rows = tile.rows(work).any(|axis| work.stride(axis, operand) == 1);
-            let when_packing = if has_adjacent_rows { 2.0 } else { transposing.max(2.0) };
-            return Moves { accesses: 1.0, shuffles: 0.0, when_packing };
+    pub fn of(work: &Work, bare: &Tile, operand: usize) -> Moves {
+        if !bare.varies_along_lanes(work, operand) {
+            let is_adjacent = |&axis: &usize| work.stride(axis, operand) == 1;
+            return Moves::Broadcast { adjacent: (0..work.free).find(is_adjacent) };
         }
-
-        let gathering = pieces(work, tile, operand);
-        let across = work.contiguous_axes(operand, |axis| !tile.run.contains(&axis));
-        let reach = |lengths: &[usize]| across.iter().map(|&axis| lengths[axis] as f64).product();
-        let (possible, unrolled): (f64, f64) = (reach(&work.extents), reach(&tile.lengths));
-        let when_packing =
-            if possible >= side { gathering.min(transposing + side / 2.0) } else { gathering };
-        let may_transpose = operand != OUTPUT && !work.sums() && work.formula.parts() == 1;
-        if may_transpose && side > 1.0 && unrolled >= side && gathering > transposing {
-            // Rows past the last whole square are gathered.
-            let accesses = transposing + unrolled % side / unrolled * (gathering - transposing);
-            return Moves { accesses, shuffles: accesses - 1.0 + side.log2(), when_packing };
+        let (side, transposing) = squares(work);
+        let pieces = pieces(work, bare, operand);
+        if operand == OUTPUT || pieces <= transposing {
+            return Moves::Vector { pieces, across: None, when_packing: pieces };
         }
-        Moves { accesses: gathering, shuffles: gathering - 1.0, when_packing }
+        let across = work.contiguous_axes(operand, |axis| !bare.run.contains(&axis));
+        let when_packing = match reach(&across, &work.extents) >= side {
+            true => pieces.min(transposing + side / 2.0),
+            false => pieces,
+        };
+        let may_transpose = !work.sums() && work.parts == 1 && side > 1.0;
+        Moves::Vector { pieces, across: may_transpose.then_some(across), when_packing }
     }
+
+    pub fn in_place(&self, work: &Work, lengths: &[usize]) -> Instructions {
+        let Moves::Vector { pieces, across, .. } = self else {
+            return Instructions { accesses: 1.0, shuffles: 0.0 };
+        };
+        if let Some(across) = across {
+            let ((side, transposing), unrolled) = (squares(work), reach(across, lengths));
+            if unrolled >= side {
+                // Rows past the last whole square are gathered.
+                let accesses = transposing + unrolled % side / unrolled * (pieces - transposing);
+                return Instructions { accesses, shuffles: accesses - 1.0 + side.log2() };
+            }
+        }
+        Instructions { accesses: *pieces, shuffles: pieces - 1.0 }
+    }
+
+    /// Loads in a pack, which is free to transpose.
+    pub fn when_packing(&self, work: &Work, lengths: &[usize]) -> f64 {
+        match *self {
+            Moves::Vector { when_packing, .. } => when_packing,
+            // Packing a broadcast input moves what lies next to each other in its tile.
+            Moves::Broadcast { adjacent: Some(axis) } if lengths[axis] > 1 => 2.0,
+            Moves::Broadcast { .. } => squares(work).1.max(2.0),
+        }
+    }
+}
+
+/// The side of the squares that are transposed, and the loads of a vector: one for each 16 bytes.
+fn squares(work: &Work) -> (f64, f64) {
+    (16.0 / real(work.packed_size), real(work.target.vector_bytes() / 16))
+}
+
+fn reach(axes: &[usize], lengths: &[usize]) -> f64 {
+    real(axes.iter().map(|&axis| lengths[axis]).product())
 }
 
 /// The separate loads or stores in the average vector of the run.

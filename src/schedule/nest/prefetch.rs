@@ -4,7 +4,6 @@ use einsumc_ir::loops::{OUTPUT, Prefetch};
 
 use super::candidate::{Candidate, Packing};
 use super::footprint::Footprint;
-use super::traffic::source;
 use super::tuning::*;
 use super::work::{Lengths, Work, volume};
 
@@ -14,7 +13,7 @@ pub(super) fn for_kernel(work: &Work, candidate: &Candidate) -> Vec<Prefetch> {
     let prefetch = |operand: usize| {
         let distance = if operand == OUTPUT && volume(&blocks[work.free..]) > SHORT_SUM {
             // The output's lines have the length of the sum to arrive in.
-            source(work, OUTPUT).map(|_| 0)?
+            work.sources[OUTPUT].map(|_| 0)?
         } else {
             let sums = tiling.sums.iter().filter(|_| operand != OUTPUT);
             distance(work, candidate, operand, &tiling.tile.lengths, sums.chain(sweep))?

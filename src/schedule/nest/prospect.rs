@@ -2,10 +2,11 @@
 
 use super::candidate::kernel_formula;
 use super::compute::{Compute, Demand, overlapped};
+use super::run::Run;
 use super::tile::{self, Tile};
 use super::traffic::least_fetching;
 use super::tuning::*;
-use super::work::Work;
+use super::work::{Lengths, Order, Work};
 
 pub(super) struct Prospect {
     pub tile: Tile,
@@ -19,9 +20,14 @@ const PACKINGS: [[bool; 2]; 4] = [[false, false], [true, false], [false, true], 
 
 /// The best tile for each direction of the lanes and each choice of packing, best first.
 pub(super) fn shortlist(work: &Work) -> Vec<Prospect> {
-    let mut prospects: Vec<Prospect> = Vec::new();
-    for direction in tile::directions(work) {
-        let found = best_tiles(work, &direction).into_iter().zip(PACKINGS);
+    // A pack that converts leaves the kernel more registers, and so other tiles.
+    let registers =
+        PACKINGS.map(|packed| tile::usable_registers(work, &kernel_formula(work, packed)));
+    let registers = &registers[..1 << work.inputs().len()];
+    let directions = tile::directions(work);
+    let mut prospects: Vec<Prospect> = Vec::with_capacity(directions.len() * registers.len());
+    for direction in &directions {
+        let found = best_tiles(work, direction, registers).into_iter().zip(PACKINGS);
         prospects
             .extend(found.filter_map(|(best, packed)| Some(Prospect::new(work, best?, packed))));
         if prospects.iter().any(|prospect| prospect.bound < TINY_CYCLES) {
@@ -32,26 +38,33 @@ pub(super) fn shortlist(work: &Work) -> Vec<Prospect> {
     prospects
 }
 
-/// For each of [`PACKINGS`] that applies.
-fn best_tiles(work: &Work, direction: &[usize]) -> [Option<(Tile, Compute)>; 4] {
-    // A pack that converts leaves the kernel more registers, and so other tiles.
-    let registers =
-        PACKINGS.map(|packed| tile::usable_registers(work, &kernel_formula(work, packed)));
-    let registers = &registers[..1 << work.inputs().len()];
+/// For each of [`PACKINGS`] that applies, given the registers that it leaves.
+fn best_tiles(
+    work: &Work,
+    direction: &[usize],
+    registers: &[usize],
+) -> [Option<(Tile, Compute)>; 4] {
     let mut best: [Option<(Tile, Compute)>; 4] = Default::default();
-    for (first, &room) in registers.iter().enumerate() {
-        if registers[..first].contains(&room) {
-            continue;
-        }
-        tile::for_each_tile(work, direction, room, &mut |tile| {
-            let demand = Demand::of(work, tile);
-            for choice in (first..registers.len()).filter(|&choice| registers[choice] == room) {
-                let compute = demand.cycles(work, PACKINGS[choice]);
-                if best[choice].as_ref().is_none_or(|(_, old)| compute.total() < old.total()) {
-                    best[choice] = Some((tile.clone(), compute));
-                }
+    let mut least = [f64::INFINITY; 4];
+    for bare in tile::runs(work, direction) {
+        let run = Run::of(work, &bare);
+        for (first, &room) in registers.iter().enumerate() {
+            if registers[..first].contains(&room) {
+                continue;
             }
-        });
+            tile::for_each_tile(work, &bare, room, &mut |lengths| {
+                let demand = Demand::of(work, &run, lengths);
+                for choice in (first..registers.len()).filter(|&choice| registers[choice] == room) {
+                    let compute = demand.cycles(PACKINGS[choice]);
+                    if compute.total() < least[choice] {
+                        least[choice] = compute.total();
+                        let (lengths, run) =
+                            (Lengths::from_slice(lengths), Order::from_slice(&bare.run));
+                        best[choice] = Some((Tile { lengths, run }, compute));
+                    }
+                }
+            });
+        }
     }
     best
 }

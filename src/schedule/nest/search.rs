@@ -4,6 +4,7 @@ use einsumc_ir::loops::OUTPUT;
 
 use super::candidate::{Candidate, Tiling};
 use super::prospect::Prospect;
+use super::traffic::Traffic;
 use super::tuning::*;
 use super::work::{Lengths, Work};
 
@@ -46,8 +47,8 @@ fn block(work: &Work, prospect: &Prospect) -> Option<Choice> {
         let mut candidate = Candidate::new(work, &tiling, lead);
         // Another order gets blocks of its own only if it comes close with the best one's.
         if let Some((_, blocks, cycles)) = &best {
-            let trial = Candidate { blocks: blocks.clone(), ..candidate.clone() };
-            if trial.cycles(work, &work.extents) >= PROMISING * cycles {
+            candidate.blocks.copy_from_slice(blocks);
+            if Traffic::of(work, &candidate).cycles(&work.extents) >= PROMISING * cycles {
                 continue;
             }
         }

@@ -4,6 +4,7 @@
 //! whatever the number of threads.
 
 use super::candidate::Candidate;
+use super::traffic::Traffic;
 use super::tuning::*;
 use super::work::{Lengths, Work, greatest_common_divisor};
 
@@ -43,7 +44,7 @@ impl Candidate<'_> {
 
     fn makespan(&self, work: &Work, shares: &[usize], threads: usize) -> f64 {
         let rounds = tasks(work, shares).div_ceil(threads) as f64;
-        (rounds + IMBALANCE) * self.within(shares).cycles(work, shares)
+        (rounds + IMBALANCE) * Traffic::of(work, &self.within(shares)).cycles(shares)
     }
 
     /// This candidate, with its blocks evened out over a share.

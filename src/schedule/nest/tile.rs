@@ -77,15 +77,10 @@ pub(super) fn directions(work: &Work) -> SmallVec<[Order; 8]> {
     directions
 }
 
-/// Visits the tiles whose run follows `direction` and that fit in `registers`.
-pub(super) fn for_each_tile(
-    work: &Work,
-    direction: &[usize],
-    registers: usize,
-    visit: &mut dyn FnMut(&Tile),
-) {
+/// The tiles without rows whose run follows `direction`, narrowest first.
+pub(super) fn runs(work: &Work, direction: &[usize]) -> impl Iterator<Item = Tile> {
     let mut last_length = 0;
-    for width in TILE_WIDTHS {
+    TILE_WIDTHS.into_iter().filter_map(move |width| {
         let mut tile = Tile { lengths: smallvec![1; work.axes.len()], run: Order::new() };
         let mut room = width * work.lanes;
         for &axis in direction {
@@ -96,21 +91,28 @@ pub(super) fn for_each_tile(
                 break;
             }
         }
-        if std::mem::replace(&mut last_length, tile.run_length()) == last_length {
-            continue;
-        }
-        if work.sums() {
-            summing_rows(work, &tile, registers, visit);
-        } else {
-            mapping_rows(work, &tile, visit);
-        }
+        (std::mem::replace(&mut last_length, tile.run_length()) != last_length).then_some(tile)
+    })
+}
+
+/// Visits the lengths of the tiles that add rows to `bare` and fit in `registers`.
+pub(super) fn for_each_tile(
+    work: &Work,
+    bare: &Tile,
+    registers: usize,
+    visit: &mut dyn FnMut(&[usize]),
+) {
+    if work.sums() {
+        summing_rows(work, bare, registers, visit);
+    } else {
+        mapping_rows(work, bare, visit);
     }
 }
 
 /// Fills the registers with rows that only one input moves along, so that the other's loads are
 /// shared. Rows of any kind then add accumulators, if there are too few to hide latency.
-fn summing_rows(work: &Work, bare: &Tile, registers: usize, visit: &mut dyn FnMut(&Tile)) {
-    let (width, parts) = (bare.width(work), work.formula.parts());
+fn summing_rows(work: &Work, bare: &Tile, registers: usize, visit: &mut dyn FnMut(&[usize])) {
+    let (width, parts) = (bare.width(work), work.parts);
     let most_rows = ((registers - LEAST_LOAD_REGISTERS) / (width * parts)).min(MOST_ROWS);
     if most_rows == 0 {
         return;
@@ -123,8 +125,8 @@ fn summing_rows(work: &Work, bare: &Tile, registers: usize, visit: &mut dyn FnMu
         || bare.run.last().is_none_or(|&axis| bare.lengths[axis] == work.extents[axis]);
     let mut last_rows = 0;
     for wanted in 1..=if wants_both { most_rows } else { 1 } {
-        let mut tile = bare.clone();
-        let rows = unroll(work, &mut tile.lengths, &own[narrow], wanted);
+        let mut lengths = Lengths::from_slice(&bare.lengths);
+        let rows = unroll(work, &mut lengths, &own[narrow], wanted);
         if std::mem::replace(&mut last_rows, rows) == rows {
             continue;
         }
@@ -133,30 +135,34 @@ fn summing_rows(work: &Work, bare: &Tile, registers: usize, visit: &mut dyn FnMu
             others == 1 || rows * others * width * parts + held < registers
         };
         let others = (1..=most_rows / rows).rfind(fits).unwrap_or(1);
+        let mut shorter = Lengths::from_slice(&lengths);
+        let rows = rows * unroll(work, &mut lengths, &own[1 - narrow], others);
         if others > CHAINS_TO_HIDE_LATENCY {
             // Just enough rows are better than more where those would crowd the cache.
-            let mut shorter = tile.clone();
-            unroll(work, &mut shorter.lengths, &own[1 - narrow], CHAINS_TO_HIDE_LATENCY);
-            visit(&shorter);
+            unroll(work, &mut shorter, &own[1 - narrow], CHAINS_TO_HIDE_LATENCY);
+            if shorter != lengths {
+                visit(&shorter);
+            }
         }
-        let rows = rows * unroll(work, &mut tile.lengths, &own[1 - narrow], others);
-        visit(&tile);
+        visit(&lengths);
 
         let more = most_rows.min(CHAINS_TO_HIDE_LATENCY / (width * parts)) / rows;
-        let shared = row_axes(work, &tile, OUTPUT, |axis| tile.lengths[axis] == 1);
-        if unroll(work, &mut tile.lengths, &shared, more) > 1 {
-            visit(&tile);
+        if more > 1 {
+            let shared = row_axes(work, bare, OUTPUT, |axis| lengths[axis] == 1);
+            if unroll(work, &mut lengths, &shared, more) > 1 {
+                visit(&lengths);
+            }
         }
     }
 }
 
 /// With nothing to sum, rows share the cost of a loop or a gather, or make squares to transpose.
-fn mapping_rows(work: &Work, bare: &Tile, visit: &mut dyn FnMut(&Tile)) {
+fn mapping_rows(work: &Work, bare: &Tile, visit: &mut dyn FnMut(&[usize])) {
     let most_rows = MOST_MAPPED_VECTORS / bare.width(work);
     let mut visit_rows = |order: &[usize], wanted: usize| {
-        let mut tile = bare.clone();
-        if unroll_exactly(work, &mut tile.lengths, order, wanted.min(most_rows)) > 1 {
-            visit(&tile);
+        let mut lengths = Lengths::from_slice(&bare.lengths);
+        if unroll_exactly(work, &mut lengths, order, wanted.min(most_rows)) > 1 {
+            visit(&lengths);
         }
     };
     visit_rows(&row_axes(work, bare, OUTPUT, |_| true), 4 / bare.width(work));
@@ -164,11 +170,11 @@ fn mapping_rows(work: &Work, bare: &Tile, visit: &mut dyn FnMut(&Tile)) {
         visit_rows(&row_axes(work, bare, OUTPUT, |axis| !work.moves(axis, input)), 4);
         if bare.varies_along_lanes(work, input) {
             let across = work.contiguous_axes(input, |axis| !bare.run.contains(&axis));
-            visit_rows(&across, 16 / work.packed_size());
+            visit_rows(&across, 16 / work.packed_size);
             visit_rows(&across, CACHE_LINE as usize / work.sizes[input]);
         }
     }
-    visit(bare);
+    visit(&bare.lengths);
 }
 
 /// The free axes beside the run that `operand` moves along and `keep` accepts. They follow the
@@ -178,21 +184,26 @@ fn row_axes(work: &Work, tile: &Tile, operand: usize, keep: impl Fn(usize) -> bo
     let is_row = |&axis: &usize| {
         !work.is_summed(axis)
             && work.moves(axis, operand)
-            && !tile.run.contains(&axis)
             && keep(axis)
+            && !tile.run.contains(&axis)
     };
     work.orders[guide].iter().copied().filter(is_row).collect()
 }
 
+/// The tiles that cover a length. Most axes are not unrolled, and a division is slow.
+pub(super) fn tiles_in(length: usize, tile: usize) -> usize {
+    if tile <= 1 { length } else { length.div_ceil(tile) }
+}
+
 /// Unrolls up to `wanted` positions along `order`, in tiles of about equal length.
-fn unroll(work: &Work, lengths: &mut Lengths, order: &[usize], wanted: usize) -> usize {
+fn unroll(work: &Work, lengths: &mut [usize], order: &[usize], wanted: usize) -> usize {
     unroll_by(work, lengths, order, wanted, |extent, room| extent.div_ceil(extent.div_ceil(room)))
 }
 
 /// Unrolls up to `wanted` positions along `order`, leaving whatever edge that does.
 pub(super) fn unroll_exactly(
     work: &Work,
-    lengths: &mut Lengths,
+    lengths: &mut [usize],
     order: &[usize],
     wanted: usize,
 ) -> usize {
@@ -201,14 +212,14 @@ pub(super) fn unroll_exactly(
 
 fn unroll_by(
     work: &Work,
-    lengths: &mut Lengths,
+    lengths: &mut [usize],
     order: &[usize],
     wanted: usize,
     cut: impl Fn(usize, usize) -> usize,
 ) -> usize {
     let mut count = 1;
     for &axis in order {
-        if wanted / count < 2 {
+        if wanted < 2 * count {
             break;
         }
         lengths[axis] = cut(work.extents[axis], wanted / count);

@@ -2,211 +2,215 @@
 
 use einsumc_ir::loops::OUTPUT;
 
-use super::candidate::{Candidate, kept_input};
+use super::candidate::Candidate;
 use super::compute::overlapped;
 use super::footprint::Footprint;
 use super::tuning::*;
-use super::work::{Lengths, Work, volume};
+use super::work::{Lengths, Work, real, volume};
 
-impl Candidate<'_> {
-    /// The cycles that it takes to cover `extents`: the whole contraction, or a thread's share.
-    pub fn cycles(&self, work: &Work, extents: &[usize]) -> f64 {
-        let blocks: Lengths =
-            self.blocks.iter().zip(extents).map(|(&block, &extent)| block.min(extent)).collect();
-        let count = |axis: usize| extents[axis].div_ceil(blocks[axis]) as f64;
-        let compute = &self.tiling.compute;
+/// A candidate with what its blocks touch, which both their room and their cost follow from.
+pub(super) struct Traffic<'a> {
+    work: &'a Work<'a>,
+    candidate: &'a Candidate<'a>,
+    tile: &'a [usize],
+    blocks: &'a [usize],
+    /// One block of each operand where the caller has it, and where the kernel reads it.
+    in_place: [Footprint; 3],
+    in_kernel: [Footprint; 3],
+}
+
+impl<'a> Traffic<'a> {
+    pub fn of(work: &'a Work<'a>, candidate: &'a Candidate<'a>) -> Traffic<'a> {
+        let (tiling, blocks) = (candidate.tiling, &candidate.blocks[..]);
+        let mut in_place = [Footprint::dense(0.0); 3];
+        let mut in_kernel = in_place;
+        for operand in work.operands() {
+            in_place[operand] = Footprint::of(work, operand, blocks);
+            in_kernel[operand] = tiling.packed(work, operand, blocks).unwrap_or(in_place[operand]);
+        }
+        Traffic { work, candidate, tile: &tiling.tile.lengths, blocks, in_place, in_kernel }
+    }
+
+    /// The cycles that it takes to cover `extents`: the whole contraction, or a thread's share. No
+    /// block is longer.
+    pub fn cycles(&self, extents: &[usize]) -> f64 {
+        let (work, compute) = (self.work, &self.candidate.tiling.compute);
         work.effort.update(|effort| effort + work.axes.len() + EFFORT_PER_COSTING);
+        let (mut calls, mut sum_blocks, mut passes, mut has_moved) = (1, 1, [1; 3], [false; 3]);
+        for &axis in &self.candidate.loops {
+            if self.blocks[axis] == extents[axis] {
+                continue;
+            }
+            let count = extents[axis].div_ceil(self.blocks[axis]);
+            calls *= count;
+            sum_blocks *= if work.is_summed(axis) { count } else { 1 };
+            // A block is fetched again by each loop outside the innermost one that moves it.
+            for operand in [0, 1, OUTPUT] {
+                let moves = work.moves(axis, operand);
+                passes[operand] *= if has_moved[operand] && !moves { count } else { 1 };
+                has_moved[operand] |= moves;
+            }
+        }
+
         // Streaming hides behind the kernel's arithmetic; what stalls it does not.
         let (mut stalling, mut streaming) = (0.0, 0.0);
         for operand in work.operands() {
-            // A block is fetched again by each loop outside the innermost one that moves it.
-            let stays = |axis: &&usize| !work.moves(**axis, operand);
-            let outer = self.loops.iter().skip_while(|axis| stays(axis) || count(**axis) == 1.0);
-            let passes: f64 = outer.filter(stays).map(|&axis| count(axis)).product();
-            let fetching = passes * self.fetching(work, operand, &blocks, extents);
-            if self.tiling.packing(operand).is_some() {
-                let share = ratio(&work.orders[operand], extents, &work.extents);
-                let slowdown =
-                    if self.spills(work, operand, &blocks) { L3_PANEL_PACKING } else { 1.0 };
+            let passes = real(passes[operand]);
+            let fetching = passes * self.fetching(operand, extents);
+            if self.is_packed(operand) {
+                let share = self.volume(operand, extents) / self.volume(operand, &work.extents);
+                let slowdown = if self.spills(operand) { L3_PANEL_PACKING } else { 1.0 };
                 let copying = slowdown * passes * share * compute.packing[operand];
                 stalling += overlapped([copying, fetching], EXPOSED_MEMORY);
-            } else {
-                let burst =
-                    if self.arrives_in_bursts(work, operand, &blocks) { BURST } else { 0.0 };
+            } else if fetching > 0.0 {
+                let burst = if self.arrives_in_bursts(operand) { BURST } else { 0.0 };
                 stalling += burst * fetching;
                 streaming += (1.0 - burst) * fetching;
             }
         }
 
-        let sum_blocks: f64 = (work.free..work.axes.len()).map(count).product();
-        let calls = sum_blocks * (0..work.free).map(count).product::<f64>();
-        let finishing = compute.finishing * (1.0 + RESUMING * (sum_blocks - 1.0));
+        let finishing = compute.finishing * (1.0 + RESUMING * (real(sum_blocks) - 1.0));
         let computing = (compute.terms + finishing) * volume(extents) / volume(&work.extents);
-        let in_cache =
-            overlapped([computing, self.refilling_l1(work, &blocks, extents)], EXPOSED_L2);
-        overlapped([in_cache, streaming], EXPOSED_MEMORY) + stalling + calls * CALL + compute.fixed
+        let in_cache = overlapped([computing, self.refilling_l1(extents)], EXPOSED_L2);
+        let overhead = real(calls) * CALL;
+        overlapped([in_cache, streaming], EXPOSED_MEMORY) + stalling + overhead + compute.fixed
     }
 
     /// The part of their share of the L2 cache that the blocks take.
-    pub fn fullness(&self, work: &Work) -> f64 {
-        let l2 = work.target.caches.l2;
+    pub fn fullness(&self) -> f64 {
+        let l2 = self.work.target.caches.l2;
         let occupancy = |operand: usize| {
-            let is_reused = operand == kept_input(work, self.lead)
-                && self.sweep.iter().any(|&axis| {
-                    !work.moves(axis, operand)
-                        && work.extents[axis] > self.tiling.tile.lengths[axis]
-                });
-            let footprint = self.footprint(work, operand, &self.blocks);
-            let occupancy = footprint.occupancy(if is_reused { l2 / L2_WAYS } else { 0 });
-            if self.may_stay_in_l3(work, operand) {
-                occupancy * l2 as f64 / L3_PANEL
-            } else {
-                occupancy
-            }
+            let is_reused = operand == self.candidate.kept && self.candidate.reuses_kept;
+            let way = if is_reused { l2 / L2_WAYS } else { 0 };
+            let occupancy = self.in_kernel[operand].occupancy(way);
+            if self.may_stay_in_l3(operand) { occupancy * real(l2) / L3_PANEL } else { occupancy }
         };
-        work.operands().map(occupancy).sum::<f64>() / (L2_SHARE * l2 as f64)
+        self.work.operands().map(occupancy).sum::<f64>() / (L2_SHARE * real(l2))
+    }
+
+    pub fn fits_scratch(&self) -> bool {
+        let packed = self.work.inputs().filter(|&input| self.is_packed(input));
+        let bytes = packed.map(|input| self.in_kernel[input].bytes() + CACHE_LINE);
+        bytes.sum::<f64>() <= self.work.target.scratch_limit as f64
+    }
+
+    fn is_packed(&self, operand: usize) -> bool {
+        self.candidate.tiling.packing(operand).is_some()
     }
 
     /// Whether a packed block may outgrow the L2 cache. 512-bit tiles would outrun the L3 cache.
-    fn may_stay_in_l3(&self, work: &Work, operand: usize) -> bool {
-        work.target.caches.fast_l3
-            && work.target.vector_bytes() <= 32
-            && operand == kept_input(work, self.lead)
-            && self.tiling.packing(operand).is_some()
+    fn may_stay_in_l3(&self, operand: usize) -> bool {
+        let target = self.work.target;
+        operand == self.candidate.kept
+            && target.caches.fast_l3
+            && target.vector_bytes() <= 32
+            && self.is_packed(operand)
     }
 
-    pub fn fits_scratch(&self, work: &Work) -> bool {
-        let packed = work.inputs().filter(|&input| self.tiling.packing(input).is_some());
-        let bytes =
-            packed.map(|input| self.footprint(work, input, &self.blocks).bytes() + CACHE_LINE);
-        bytes.sum::<f64>() <= work.target.scratch_limit as f64
+    fn spills(&self, operand: usize) -> bool {
+        self.may_stay_in_l3(operand)
+            && self.in_kernel[operand].bytes() > L2_SHARE * real(self.work.target.caches.l2)
     }
 
     /// Whether the kernel reads much of an operand at once and then goes over it again, so that
     /// there is little arithmetic to hide the first reading behind.
-    fn arrives_in_bursts(&self, work: &Work, operand: usize, blocks: &[usize]) -> bool {
-        let tile = &self.tiling.tile.lengths;
+    fn arrives_in_bursts(&self, operand: usize) -> bool {
+        let Traffic { work, tile, blocks, .. } = *self;
+        let sweep = &self.candidate.sweep;
         let repeats = |&axis: &usize| !work.moves(axis, operand) && blocks[axis] > tile[axis];
-        self.sweep.iter().rposition(repeats).is_some_and(|position| {
-            let mut inside = Lengths::from_slice(blocks);
-            self.sweep[position..].iter().for_each(|&axis| inside[axis] = tile[axis]);
-            Footprint::of(work, operand, &inside).bytes() > PREFETCH_MOST
-        })
-    }
-
-    fn spills(&self, work: &Work, operand: usize, blocks: &[usize]) -> bool {
-        self.may_stay_in_l3(work, operand)
-            && self.footprint(work, operand, blocks).bytes()
-                > L2_SHARE * work.target.caches.l2 as f64
-    }
-
-    /// What the kernel touches of an operand in a box.
-    fn footprint(&self, work: &Work, operand: usize, lengths: &[usize]) -> Footprint {
-        match self.tiling.packing(operand) {
-            Some(_) => Footprint::dense(
-                self.tiling.packed_elements(work, operand, lengths) * work.packed_size() as f64,
-            ),
-            None => Footprint::of(work, operand, lengths),
-        }
+        self.in_place[operand].bytes() > PREFETCH_MOST
+            && sweep.iter().rposition(repeats).is_some_and(|position| {
+                let mut inside = Lengths::from_slice(blocks);
+                sweep[position..].iter().for_each(|&axis| inside[axis] = tile[axis]);
+                Footprint::of(work, operand, &inside).bytes() > PREFETCH_MOST
+            })
     }
 
     /// One pass over an operand, from beyond the L2 cache.
-    fn fetching(&self, work: &Work, operand: usize, blocks: &[usize], extents: &[usize]) -> f64 {
-        let Some(transfer) = source(work, operand) else { return 0.0 };
-        let order = &work.orders[operand];
-        let lines = Footprint::of(work, operand, blocks).lines() * ratio(order, extents, blocks);
-
-        // A pack reads its whole block in order.
-        let followed = match self.tiling.packing(operand) {
-            Some(_) => Lengths::from_slice(blocks),
-            None => self.followed_box(work, operand, blocks),
-        };
-        let starts =
-            Footprint::of(work, operand, &followed).runs * ratio(order, extents, &followed);
-        let (each_line, each_start) = match self.tiling.packing(operand) {
-            _ if operand == OUTPUT => (WRITE_FACTOR, WRITE_START_FACTOR),
-            Some(_) => (1.0, PACK_START_FACTOR),
-            None => (1.0, 1.0),
+    fn fetching(&self, operand: usize, extents: &[usize]) -> f64 {
+        let Some(transfer) = self.work.sources[operand] else { return 0.0 };
+        let (block, whole) = (self.in_place[operand], self.volume(operand, extents));
+        let blocks = whole / self.volume(operand, self.blocks);
+        let lines = block.lines() * blocks;
+        let (starts, each_line, each_start) = match self.is_packed(operand) {
+            // A pack reads its whole block in order.
+            true => (block.runs * blocks, 1.0, PACK_START_FACTOR),
+            false if operand == OUTPUT => {
+                (self.starts(operand, whole), WRITE_FACTOR, WRITE_START_FACTOR)
+            }
+            false => (self.starts(operand, whole), 1.0, 1.0),
         };
         lines * each_line * transfer.line + starts.min(lines) * each_start * transfer.start
     }
 
-    /// The box whose runs the prefetcher sees whole. A loop lengthens them only while they are few
-    /// enough to follow, or if it soon joins them into few.
-    fn followed_box(&self, work: &Work, operand: usize, blocks: &[usize]) -> Lengths {
-        let mut lengths = self.tiling.tile.lengths.clone();
-        let mut inside = Footprint::of(work, operand, &lengths);
-        for &axis in self.tiling.sums.iter().chain(&self.sweep) {
-            if !work.moves(axis, operand) || lengths[axis] >= blocks[axis] {
+    /// How often the prefetcher meets a new run in `whole` elements. A loop of the kernel lengthens
+    /// the runs only while they are few enough to follow, or if it soon joins them into few.
+    fn starts(&self, operand: usize, whole: f64) -> f64 {
+        let Traffic { work, blocks, candidate, .. } = *self;
+        let mut followed = Lengths::from_slice(self.tile);
+        let followed = &mut followed[..];
+        let mut inside = candidate.tiling.in_tile[operand];
+        for &axis in candidate.tiling.sums.iter().chain(&candidate.sweep) {
+            if followed[axis] >= blocks[axis] || !work.moves(axis, operand) {
                 continue;
             }
-            let before = std::mem::replace(&mut lengths[axis], blocks[axis]);
-            let whole = Footprint::of(work, operand, &lengths);
-            let joins = whole.unfollowed_runs() == 0.0 && whole.bytes() <= 2.0 * PREFETCH_MOST;
+            let before = std::mem::replace(&mut followed[axis], blocks[axis]);
+            let grown = Footprint::of(work, operand, followed);
+            let joins = grown.unfollowed_runs() == 0.0 && grown.bytes() <= 2.0 * PREFETCH_MOST;
             if inside.unfollowed_runs() > 0.0 && !joins {
-                lengths[axis] = before;
+                followed[axis] = before;
                 break;
             }
-            inside = whole;
+            inside = grown;
         }
-        lengths
+        inside.runs * (whole / self.volume(operand, followed))
     }
 
     /// A line is reused across a loop of the kernel if one iteration of that loop fits in L1.
-    fn refilling_l1(&self, work: &Work, blocks: &[usize], extents: &[usize]) -> f64 {
-        if work.bytes.iter().sum::<f64>() <= work.target.caches.l1 as f64 {
+    fn refilling_l1(&self, extents: &[usize]) -> f64 {
+        let Traffic { work, blocks, candidate, .. } = *self;
+        let l1 = real(work.target.caches.l1);
+        if work.bytes.iter().sum::<f64>() <= l1 {
             return 0.0;
         }
-        let mut lengths = self.tiling.tile.lengths.clone();
+        let mut lengths = Lengths::from_slice(self.tile);
+        let lengths = &mut lengths[..];
         lengths[work.free..].copy_from_slice(&blocks[work.free..]);
-        let line = [0, 1, OUTPUT].map(|operand| {
-            if self.spills(work, operand, blocks) { L3_PANEL_LINE } else { FROM_L2.line }
-        });
-        let measure = |lengths: &[usize]| {
-            work.operands().fold((0.0, 0.0), |(occupancy, cycles), operand| {
-                let footprint = self.footprint(work, operand, lengths);
-                let factor = if operand == OUTPUT { WRITE_FACTOR } else { 1.0 };
-                let cost = footprint.lines() * line[operand] + footprint.runs * FROM_L2.start;
-                (occupancy + footprint.occupancy(L1_WAY), cycles + factor * cost)
-            })
+        let measure = |operand: usize, lengths: &[usize]| {
+            let packed = candidate.tiling.packed(work, operand, lengths);
+            packed.unwrap_or_else(|| Footprint::of(work, operand, lengths))
         };
-        let (mut occupancy, mut cycles) = measure(&lengths);
-        for &axis in &self.sweep {
-            if occupancy > work.target.caches.l1 as f64 {
+        let mut touched = candidate.tiling.in_tile;
+        work.inputs().for_each(|input| touched[input] = measure(input, lengths));
+        for &axis in &candidate.sweep {
+            if lengths[axis] >= blocks[axis] {
+                continue;
+            }
+            if work.operands().map(|operand| touched[operand].occupancy(L1_WAY)).sum::<f64>() > l1 {
                 break;
             }
-            if lengths[axis] < blocks[axis] {
-                lengths[axis] = blocks[axis];
-                (occupancy, cycles) = measure(&lengths);
+            lengths[axis] = blocks[axis];
+            for operand in work.operands().filter(|&operand| work.moves(axis, operand)) {
+                touched[operand] = measure(operand, lengths);
             }
         }
-        cycles * volume(extents) / volume(&lengths)
+        let cycles = work.operands().map(|operand| {
+            let line = if self.spills(operand) { L3_PANEL_LINE } else { FROM_L2.line };
+            let factor = if operand == OUTPUT { WRITE_FACTOR } else { 1.0 };
+            factor * (touched[operand].lines() * line + touched[operand].runs * FROM_L2.start)
+        });
+        cycles.sum::<f64>() * volume(extents) / volume(lengths)
     }
-}
 
-/// Where an operand comes from, unless it stays in the L2 cache.
-pub(super) fn source(work: &Work, operand: usize) -> Option<Transfer> {
-    let (own, all) = (work.whole_bytes[operand], work.whole_bytes.iter().sum::<f64>());
-    let l2 = work.target.caches.l2 as f64;
-    if all <= L2_SHARE * l2 || own <= l2 / 8.0 {
-        None
-    } else if all <= L3_SHARE || own <= L3_SHARE / 8.0 {
-        Some(FROM_L3)
-    } else {
-        Some(FROM_MEMORY)
+    /// The elements of an operand in a box.
+    fn volume(&self, operand: usize, lengths: &[usize]) -> f64 {
+        real(self.work.pitches[operand].iter().map(|pitch| lengths[pitch.axis]).product())
     }
 }
 
 /// The cost of reading or writing an operand once, in order: no schedule does better.
 pub(super) fn least_fetching(work: &Work, operand: usize) -> f64 {
     let factor = if operand == OUTPUT { WRITE_FACTOR } else { 1.0 };
-    source(work, operand)
-        .map_or(0.0, |transfer| factor * transfer.line * work.bytes[operand] / CACHE_LINE)
-}
-
-fn ratio(axes: &[usize], above: &[usize], below: &[usize]) -> f64 {
-    let (above, below) = axes
-        .iter()
-        .fold((1.0, 1.0), |(a, b), &axis| (a * above[axis] as f64, b * below[axis] as f64));
-    above / below
+    let line = work.sources[operand].map_or(0.0, |transfer| transfer.line);
+    factor * line * work.bytes[operand] / CACHE_LINE
 }

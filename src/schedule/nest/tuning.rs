@@ -96,6 +96,7 @@ pub(super) const ALIASED_STREAMS: f64 = 8.0;
 pub(super) const NEGLIGIBLE: f64 = 0.02;
 
 /// The cost of a line, and of the start of a run of lines before the prefetcher catches on.
+#[derive(Clone, Copy)]
 pub(super) struct Transfer {
     pub line: f64,
     pub start: f64,

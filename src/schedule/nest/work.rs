@@ -6,7 +6,8 @@ use std::cmp::Reverse;
 use einsumc_ir::loops::{Axis, Contraction, Formula, OUTPUT};
 use smallvec::SmallVec;
 
-use super::footprint::Footprint;
+use super::footprint::{Footprint, Pitch};
+use super::tuning::*;
 use crate::target::Target;
 
 /// A length for each axis: a tile, a block or the whole.
@@ -24,14 +25,22 @@ pub(super) struct Work<'a> {
     pub free: usize,
     /// Elements in a vector.
     pub lanes: usize,
+    /// The size of an element in a register, and in a packed block.
+    pub packed_size: usize,
+    /// As [`Formula::parts`].
+    pub parts: usize,
     /// Bytes in an element of each operand, or zero.
     pub sizes: [usize; 3],
     /// The axes that each operand moves along, by stride.
     pub orders: [Order; 3],
+    /// The same axes with their distances in bytes, as footprints want them.
+    pub pitches: [Vec<Pitch>; 3],
     /// The memory that each operand covers.
     pub bytes: [f64; 3],
     /// The memory that passes through the caches before each operand is met again.
     pub whole_bytes: [f64; 3],
+    /// Where each operand comes from, unless it stays in the L2 cache.
+    pub sources: [Option<Transfer>; 3],
     /// The terms in each sum.
     pub depth: f64,
     /// How much costing the search has done. It counts axes, not time, so that every run agrees.
@@ -49,26 +58,38 @@ impl<'a> Work<'a> {
             order
         };
         let free = axes.iter().take_while(|axis| !axis.is_summed()).count();
-        let mut work = Work {
+        let extents: Lengths = axes.iter().map(|axis| axis.extent).collect();
+        let sizes = [0, 1, OUTPUT].map(|x| formula.dtype(x).map_or(0, |dtype| dtype.size()));
+        let orders = [0, 1, OUTPUT].map(order);
+        let pitches = [0, 1, OUTPUT].map(|operand| {
+            let bytes = |axis: usize| axes[axis].strides[operand].unsigned_abs() * sizes[operand];
+            orders[operand]
+                .iter()
+                .map(|&axis| Pitch { axis, bytes: bytes(axis) })
+                .collect::<Vec<_>>()
+        });
+        let bytes =
+            [0, 1, OUTPUT].map(|x| Footprint::along(&pitches[x], sizes[x], &extents).bytes());
+        let whole_bytes = [0, 1, OUTPUT].map(|operand| bytes[operand] * pieces[operand] as f64);
+        let packed_size = formula.register_dtype().size();
+        Work {
             formula,
             target,
-            extents: axes.iter().map(|axis| axis.extent).collect(),
             free,
-            lanes: target.vector_bytes() / formula.register_dtype().size(),
-            sizes: [0, 1, OUTPUT]
-                .map(|operand| formula.dtype(operand).map_or(0, |dtype| dtype.size())),
-            orders: [0, 1, OUTPUT].map(order),
-            bytes: [0.0; 3],
-            whole_bytes: [0.0; 3],
+            lanes: target.vector_bytes() / packed_size,
+            packed_size,
+            parts: formula.parts(),
+            sizes,
+            orders,
+            pitches,
+            bytes,
+            whole_bytes,
+            sources: whole_bytes.map(|own| source(own, whole_bytes.iter().sum(), target)),
             effort: Cell::new(0),
-            depth: axes[free..].iter().map(|axis| axis.extent as f64).product(),
+            depth: volume(&extents[free..]),
+            extents,
             axes,
-        };
-        work.bytes =
-            [0, 1, OUTPUT].map(|operand| Footprint::of(&work, operand, &work.extents).bytes());
-        work.whole_bytes =
-            [0, 1, OUTPUT].map(|operand| work.bytes[operand] * pieces[operand] as f64);
-        work
+        }
     }
 
     pub fn inputs(&self) -> std::ops::Range<usize> {
@@ -76,7 +97,8 @@ impl<'a> Work<'a> {
     }
 
     pub fn operands(&self) -> impl Iterator<Item = usize> + use<> {
-        self.inputs().chain([OUTPUT])
+        let by_inputs: [&[usize]; 3] = [&[OUTPUT], &[0, OUTPUT], &[0, 1, OUTPUT]];
+        by_inputs[self.inputs().len()].iter().copied()
     }
 
     pub fn stride(&self, axis: usize, operand: usize) -> isize {
@@ -93,11 +115,6 @@ impl<'a> Work<'a> {
 
     pub fn sums(&self) -> bool {
         self.free < self.axes.len()
-    }
-
-    /// The size of an element in a register, and in a packed block.
-    pub fn packed_size(&self) -> usize {
-        self.formula.register_dtype().size()
     }
 
     /// The input that covers more memory.
@@ -118,7 +135,29 @@ impl<'a> Work<'a> {
 }
 
 pub(super) fn volume(lengths: &[usize]) -> f64 {
-    lengths.iter().map(|&length| length as f64).product()
+    real(lengths.iter().product())
+}
+
+/// A count within a contraction's volume, which fits an `isize`: x86-64 converts those in one step.
+pub(super) fn real(count: usize) -> f64 {
+    count as isize as f64
+}
+
+/// No cost is NaN, and `f64::max` spends several instructions on that case.
+pub(super) fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+/// For an operand of `own` bytes among `all`.
+fn source(own: f64, all: f64, target: &Target) -> Option<Transfer> {
+    let l2 = target.caches.l2 as f64;
+    if all <= L2_SHARE * l2 || own <= l2 / 8.0 {
+        None
+    } else if all <= L3_SHARE || own <= L3_SHARE / 8.0 {
+        Some(FROM_L3)
+    } else {
+        Some(FROM_MEMORY)
+    }
 }
 
 /// Drops axes of one position, and joins those that continue each other in every operand.
