@@ -8,13 +8,21 @@ use crate::error::{Error, ErrorKind, Result};
 /// Nests the groups of all `families`, each written as in `Problem::groups`.
 ///
 /// In the result every group has two or more members, in the order of their first operands, and
-/// the last group holds everything. Of two families, the first keeps the order of its groups only
-/// if the second is empty.
+/// the last group holds everything. The first family keeps the order of its groups unless the second
+/// adds to them.
 pub(super) fn nest(operands: usize, families: [&[Vec<usize>]; 2]) -> Result<Vec<Vec<usize>>> {
     let mut wanted: Vec<Wanted> = families.iter().flat_map(|f| describe(operands, f)).collect();
-    if families.iter().all(|family| !family.is_empty()) {
-        wanted.sort_by_key(|group| group.operands);
+    if families.iter().any(|family| family.is_empty()) {
+        return join(operands, wanted);
     }
+    wanted.sort_by_key(|group| group.operands);
+    let both = join(operands, wanted)?;
+    let first = join(operands, describe(operands, families[0]))?;
+    Ok(if first.len() == both.len() { first } else { both })
+}
+
+/// Makes the groups in the order given, which has each after those inside it.
+fn join(operands: usize, mut wanted: Vec<Wanted>) -> Result<Vec<Vec<usize>>> {
     wanted.push(Wanted { samples: (0..operands).collect(), operands });
 
     // A union-find whose roots are first operands. A root knows its part's size and id.

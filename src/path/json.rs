@@ -58,7 +58,7 @@ pub(super) fn read(text: &str) -> Result<Described> {
     stored.check_labels()?;
     let groups = linear::to_groups(stored.inputs.len(), &stored.path)?;
     let steps = groups.iter().map(|pair| [pair[0], pair[1]]).collect();
-    let tree = Tree { steps, sliced: stored.sliced };
+    let tree = Tree { steps, sliced: stored.sliced }.canonical();
     let network = Network { inputs: stored.inputs, output: stored.output, sizes: stored.sizes };
     let found = Found { costs: Costs::new(&network, &tree), tree, is_optimal: stored.optimal };
     Ok(Described { network, names: stored.labels, found })

@@ -89,7 +89,12 @@ pub(crate) fn search(
         None => job.order(watch.budget()),
     };
     watch.check()?;
-    Ok(found)
+    let tree = found.tree.canonical();
+    let is_optimal = match optimize {
+        Optimize::Path(path) => path.is_optimal() && path.is_exactly(network, &tree),
+        _ => found.is_optimal,
+    };
+    Ok(Found { tree, is_optimal, ..found })
 }
 
 struct Job<'a> {

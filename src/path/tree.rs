@@ -12,6 +12,19 @@ pub(crate) struct Tree {
     pub sliced: Vec<u32>,
 }
 
+impl Tree {
+    /// The one form that a tree is handed out in: of a step's inputs, the one that holds the earlier
+    /// operand is first. Lowering depends on that order, and a list of pairs cannot record it.
+    pub(super) fn canonical(mut self) -> Tree {
+        let mut first_operands: Vec<usize> = (0..=self.steps.len()).collect();
+        for step in &mut self.steps {
+            step.sort_unstable_by_key(|&tensor| first_operands[tensor]);
+            first_operands.push(first_operands[step[0]]);
+        }
+        self
+    }
+}
+
 /// Writes out the tree under `root` depth first, first child first. Nodes below `operands` are the
 /// leaves; the others may be numbered in any way.
 pub(super) fn depth_first(

@@ -111,6 +111,11 @@ impl Path {
         Ok((self.tree().steps.iter().map(|step| step.to_vec()).collect(), sliced))
     }
 
+    /// Whether this is `tree`, found for the same labels and sizes.
+    pub(super) fn is_exactly(&self, network: &Network, tree: &Tree) -> bool {
+        self.0.network == *network && self.tree() == tree
+    }
+
     pub(crate) fn tree(&self) -> &Tree {
         &self.0.found.tree
     }

@@ -122,7 +122,7 @@ impl<'a> Model<'a> {
             let subset = parent - operands;
             [subset ^ best[subset].1, best[subset].1].map(node)
         });
-        Tree { steps, sliced: Vec::new() }
+        Tree { steps, sliced: Vec::new() }.canonical()
     }
 
     /// The size of a subset's contraction.

@@ -5,6 +5,7 @@
 mod derivatives;
 mod memory;
 mod model;
+mod paths;
 mod specs;
 
 use std::ops::Range;
