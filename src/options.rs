@@ -92,7 +92,8 @@ impl Options {
         self.with(|choices| choices.semiring = semiring)
     }
 
-    /// The value of a symbolic stride or dilation in the affine notation.
+    /// The value of a symbolic stride or dilation in the affine notation. As with [`size`](Self::size)
+    /// and [`row`](Self::row), a name that the spec does not have is an error.
     #[must_use]
     pub fn param(self, name: &str, value: usize) -> Options {
         self.with(|choices| _ = choices.bindings.params.insert(name.into(), value))

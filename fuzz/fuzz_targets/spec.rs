@@ -66,9 +66,10 @@ fn options(spec: &Spec, picks: &mut Picks) -> Options {
     let mut options = Options::new()
         .optimize(Optimize::Greedy)
         .semiring(picks.one_of(Semiring::ALL))
-        .use_padding(picks.rarely())
-        .param("s", picks.size())
-        .param("d", picks.size());
+        .use_padding(picks.rarely());
+    for name in ["s", "d"].into_iter().filter(|name| spec.as_str().contains(&format!("{name}*"))) {
+        options = options.param(name, picks.size());
+    }
     let letters = ('a'..='z').filter(|&letter| spec.as_str().contains(letter));
     for name in letters.take(8).map(String::from) {
         let size = picks.size();

@@ -20,6 +20,7 @@ const MAX_ELEMENTS: usize = 1 << 20;
 /// or a row variable, 3 to a kernel and one size to all other labels.
 pub(crate) fn assume_shapes(spec: &Spec, bindings: &Bindings) -> Result<Vec<Vec<usize>>> {
     let ast = spec.ast();
+    bindings.check_params_and_rows(ast)?;
     let lengths = rows::given(spec, bindings)?.into_iter().map(|length| length.unwrap_or(1));
     let mut expander = Expander::new(spec, bindings, lengths.collect())?;
     let operands: Vec<Vec<Slot>> =

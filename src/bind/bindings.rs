@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::error::abbreviate;
-use crate::syntax::ast::{Ast, Name};
+use crate::syntax::ast::{Ast, Coefficient, Form, Name};
 use crate::{Error, ErrorKind, Result};
 
 /// Values for the names that shapes do not settle.
@@ -20,10 +20,34 @@ pub(crate) struct Bindings {
 }
 
 impl Bindings {
+    /// Refuses a parameter or a row variable that `ast` does not have.
+    pub(super) fn check_params_and_rows(&self, ast: &Ast) -> Result<()> {
+        if self.params.is_empty() && self.rows.is_empty() {
+            return Ok(());
+        }
+        let (mut params, mut rows) = (self.params.clone(), self.rows.clone());
+        for axis in ast.patterns().flat_map(|pattern| &pattern.axes) {
+            match &axis.form {
+                Form::Row(name) => _ = rows.remove(&ast.name(*name).to_string()),
+                Form::Affine(affine) => {
+                    let kernel = affine.window.map(|window| window.kernel);
+                    for scaled in kernel.into_iter().chain([affine.position]) {
+                        if let Coefficient::Param(name) = scaled.coefficient {
+                            params.remove(&ast.name(name).to_string());
+                        }
+                    }
+                }
+                _ => {}
+            }
+        }
+        refuse_any(&params, "value", "stride or dilation")?;
+        refuse_any(&rows, "length", "row variable")
+    }
+
     /// The size given for each name of `ast`.
     ///
     /// A size for something that is no label is refused: misspelt, it would silently leave a
-    /// label of the result at 1. A misspelt parameter or row is missed where it is needed.
+    /// label of the result at 1.
     pub(super) fn sizes_by_name(&self, ast: &Ast) -> Result<Vec<Option<usize>>> {
         let mut sizes = vec![None; ast.names.len()];
         if self.sizes.is_empty() {
@@ -36,10 +60,7 @@ impl Bindings {
                 sizes[name.index()] = Some(size);
             }
         }
-        let Some((name, _)) = unused.first_key_value() else { return Ok(sizes) };
-        let name = abbreviate(name);
-        let message = format!("a size is given for '{name}', which is not a label of the spec");
-        Err(Error::new(ErrorKind::Option, message))
+        refuse_any(&unused, "size", "label").map(|()| sizes)
     }
 
     pub(super) fn param(&self, name: &Name) -> Option<usize> {
@@ -49,6 +70,13 @@ impl Bindings {
     pub(super) fn row(&self, name: &Name) -> Option<usize> {
         look_up(&self.rows, name)
     }
+}
+
+fn refuse_any(unused: &BTreeMap<String, usize>, given: &str, role: &str) -> Result<()> {
+    let Some((name, _)) = unused.first_key_value() else { return Ok(()) };
+    let name = abbreviate(name);
+    let message = format!("a {given} is given for '{name}', which is not a {role} of the spec");
+    Err(Error::new(ErrorKind::Option, message))
 }
 
 fn look_up(values: &BTreeMap<String, usize>, name: &Name) -> Option<usize> {

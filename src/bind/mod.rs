@@ -29,6 +29,7 @@ pub(crate) fn bind(spec: &Spec, shapes: &[&[usize]], bindings: &Bindings) -> Res
     if shapes.len() != spec.operand_count() {
         return Err(wrong_count(spec, shapes.len()));
     }
+    bindings.check_params_and_rows(spec.ast())?;
     if spec.ast().notation.is_affine() {
         affine::bind(spec, shapes, bindings)
     } else {
