@@ -4,11 +4,11 @@
 //! its labels in the other input. So the ops before that one neither repeat work for each position
 //! of the kernel nor store its copies.
 
+use einsumc_ir::Semiring;
 use einsumc_ir::tensor::{
     Access, Home, Index, Label, LabelInfo, Op, OpKind, Program, Update, Value, ValueId,
     row_major_strides,
 };
-use einsumc_ir::{Kind, Semiring, kind_of};
 use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
@@ -196,9 +196,6 @@ impl<'a> Builder<'a> {
             for axis in 0..inputs[side].access.indices.len() {
                 let access = &inputs[side].access;
                 let [position, kernel] = access.indices[axis].terms[..] else { continue };
-                if access.indices[axis].padded && !self.padding_cancels_its_term() {
-                    continue;
-                }
                 let labels = [position.label, kernel.label];
                 let length = self.program.value(access.value).shape[axis];
                 let [positions, taps] = labels.map(|label| self.program.extent(label));
@@ -217,13 +214,6 @@ impl<'a> Builder<'a> {
             }
         }
         windows
-    }
-
-    /// If not, a window's padding has to meet every other operand, and cannot be put off by folding.
-    /// In unsigned `max-plus` it is a zero that they are added to.
-    fn padding_cancels_its_term(&self) -> bool {
-        let is_unsigned = kind_of(self.signature.arithmetic) == Kind::Unsigned;
-        !(is_unsigned && self.signature.semiring == Semiring::MaxPlus)
     }
 
     /// Whether a padded read differs from a plain one even inside its axis.

@@ -141,7 +141,7 @@ fn signature(
         Some(output) => output.check_writable().map(|()| output.clone())?,
         None => Layout::row_major(dtype, shape)?,
     };
-    let arithmetic = types::arithmetic(dtype, choices.precision);
+    let arithmetic = types::arithmetic_of(problem, dtype, choices)?;
     Ok(Signature { update, ..signature_of(operands, &output, arithmetic, options) })
 }
 

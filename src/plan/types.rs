@@ -1,8 +1,8 @@
 //! The element types of a result and of the sums behind it.
 
-use crate::bind::{casts_safely, promote};
+use crate::bind::{Problem, casts_safely, promote};
 use crate::options::Choices;
-use crate::{DType, Error, ErrorKind, Layout, Precision, Result};
+use crate::{DType, Error, ErrorKind, Layout, Precision, Result, Semiring};
 
 /// The type of an einsum of operands of these types: the narrowest that holds them all, by
 /// NumPy's table.
@@ -48,5 +48,24 @@ pub(crate) fn arithmetic(dtype: DType, precision: Precision) -> DType {
         (DType::F32, Precision::Highest) => DType::F64,
         (DType::Complex64, Precision::Highest) => DType::Complex128,
         _ => dtype,
+    }
+}
+
+/// As [`arithmetic`], but with room for padding that no operand can be added to. In unsigned
+/// `max-plus` the identity is 0, and padding would count as data.
+pub(super) fn arithmetic_of(problem: &Problem, dtype: DType, choices: &Choices) -> Result<DType> {
+    let mut indices = problem.operands.iter().flat_map(|operand| &operand.indices);
+    let adds_to_padding = choices.semiring == Semiring::MaxPlus
+        && problem.operands.len() > 1
+        && indices.any(|index| index.padded);
+    match dtype {
+        // The low bits of `i32::MIN` are the result's own identity.
+        DType::U8 | DType::U16 if adds_to_padding => Ok(DType::I32),
+        DType::U32 | DType::U64 if adds_to_padding => {
+            let message = format!("max-plus in {dtype} cannot tell padding from a zero");
+            let help = "use a signed or floating-point dtype, or a valid window".to_owned();
+            Err(Error::new(ErrorKind::Type, message).with_help(help))
+        }
+        _ => Ok(arithmetic(dtype, choices.precision)),
     }
 }

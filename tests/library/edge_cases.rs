@@ -116,17 +116,6 @@ fn zeros_are_never_skipped_nor_added() {
 }
 
 #[test]
-fn padding_in_unsigned_max_plus_is_a_zero_on_every_path() {
-    let operands = ([1u8, 0, 0, 0], 10u8, [5u8, 0, 0]);
-    for first in [[0, 1], [0, 2], [1, 2]] {
-        let path = Optimize::Steps(vec![first.to_vec(), vec![0, 1]]);
-        let options = Options::new().semiring(einsumc::Semiring::MaxPlus).optimize(path);
-        let dilated = options.einsum("o=+k; ; k => o", operands).unwrap();
-        assert_same(&dilated, &tensor(&[15u8, 16, 15, 15], &[4]));
-    }
-}
-
-#[test]
 fn strides_may_leave_gaps_or_be_zero() {
     for options in every_isa() {
         let mut cells = [7.0; 8];
@@ -171,4 +160,19 @@ fn odd_characters_are_pointed_out() {
     let operands = [ones(&[2, 3]), ones(&[3, 4])];
     assert_refused(einsum("ij,jk→ik", &operands), ErrorKind::Shape, &["U+2192"]);
     assert_refused(einsum("ij,\u{a0}jk->ik", &operands), ErrorKind::Shape, &["U+00A0"]);
+}
+
+#[test]
+fn values_for_names_that_the_spec_lacks_are_refused() {
+    let shape =
+        |spec: &str, options: Options| einsumc::result_shape(&Spec::parse(spec)?, &[[4]], &options);
+    let stride = Options::new().param("s", 2);
+    assert_eq!(shape("s*i, ... => i", stride.clone().row("output", 0)).unwrap(), [2]);
+    for (spec, options, words) in [
+        ("s*i => i", stride.clone().param("i", 1), ["'i'", "stride or dilation"]),
+        ("s", stride.clone(), ["'s'", "stride or dilation"]),
+        ("s*i, ... => i", stride.row("batch", 0), ["'batch'", "row variable"]),
+    ] {
+        assert_refused(shape(spec, options), ErrorKind::Option, &words);
+    }
 }

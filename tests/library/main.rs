@@ -10,6 +10,7 @@ mod plans;
 mod products;
 #[cfg(unix)]
 mod properties;
+mod semirings;
 
 use einsumc::{Element, ErrorKind, Isa, Options, Result, Tensor};
 

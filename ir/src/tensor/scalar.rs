@@ -25,7 +25,7 @@ pub(super) trait Scalar: Copy + PartialEq {
     fn from_integer(number: i128) -> Self;
     /// Only asked for numbers that the type can hold.
     fn from_parts(real: f64, imaginary: f64) -> Self;
-    /// Writes `self` as a `dtype`, which is this type or a narrower one of its kind.
+    /// Writes `self` as a `dtype`, which is this type or a narrower one that the verifier allows.
     fn store(self, dtype: DType, bytes: &mut [u8]);
 }
 
@@ -140,8 +140,12 @@ macro_rules! integers {
             fn from_parts(real: f64, _: f64) -> Self {
                 real as Self
             }
-            fn store(self, _: DType, bytes: &mut [u8]) {
-                put(bytes, self.to_ne_bytes());
+            fn store(self, dtype: DType, bytes: &mut [u8]) {
+                match dtype {
+                    DType::U8 => put(bytes, (self as u8).to_ne_bytes()),
+                    DType::U16 => put(bytes, (self as u16).to_ne_bytes()),
+                    _ => put(bytes, self.to_ne_bytes()),
+                }
             }
         }
     )*};

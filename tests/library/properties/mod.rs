@@ -70,8 +70,10 @@ fn check(seed: u64, random: &mut Random, model: &Model, mut options: Options) {
         Semiring::MinPlus => f64::INFINITY,
         _ => 0.0,
     };
-    let pads_with_zero = model.semiring == Semiring::SumPlus
-        || model.semiring == Semiring::MaxPlus && is_unsigned(dtype);
+    let pads_with_zero = model.semiring == Semiring::SumPlus;
+    let may_refuse_padding = model.semiring == Semiring::MaxPlus
+        && matches!(dtype, DType::U32 | DType::U64)
+        && model.operands.len() > 1;
     let cell = |(sum, old): (Option<Exact>, &Exact)| match sum {
         None if beta == 0 => encode(dtype, identity.into()),
         _ => encode(dtype, to_float(sum.unwrap_or_default() * alpha + old * beta)),
@@ -94,6 +96,7 @@ fn check(seed: u64, random: &mut Random, model: &Model, mut options: Options) {
         let target = out.view_mut().scaled(alpha, beta);
         match options.clone().isa(isa).einsum_into(&model.spec, &views, target) {
             Err(error) if limited && error.kind() == ErrorKind::Memory => continue,
+            Err(error) if may_refuse_padding && error.to_string().contains("padding") => continue,
             outcome => outcome.unwrap_or_else(|error| panic!("{case}: {error}")),
         }
         let ir = || explain(&Spec::parse(&model.spec)?, &views.layouts(), &options, Stage::Ir);

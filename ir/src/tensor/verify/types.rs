@@ -57,7 +57,13 @@ fn check_store(
     let is_narrower = matches!(kind_of(dtype), Kind::Float | Kind::Complex)
         && kind_of(dtype) == kind_of(arithmetic)
         && dtype.size() < arithmetic.size();
-    require!(is_narrower, place, Type, "a result in {arithmetic} cannot be stored as {dtype}");
+    let is_cut = arithmetic == DType::I32 && matches!(dtype, DType::U8 | DType::U16);
+    require!(
+        is_narrower || is_cut,
+        place,
+        Type,
+        "a result in {arithmetic} cannot be stored as {dtype}"
+    );
 
     let kept = op.result.distinct_labels();
     let accumulates = !op.summed_labels().is_empty()
