@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use einsumc_ir::tensor::Update;
+use rustc_hash::FxHashSet;
 
 use crate::cache::{self, Request};
 use crate::plan::settle;
@@ -13,8 +14,9 @@ use crate::{AsView, Layout, Operands, Options, Result, Tensor, View, result_type
 /// result, in that operand's shape.
 ///
 /// It takes any `sum-product` spec, and costs about three times the einsum however many operands
-/// there are. As in JAX, nothing is conjugated. Every gradient has the type that holds all the
-/// operands and the cotangent.
+/// there are. As in JAX, nothing is conjugated. All is computed in the type that holds the operands
+/// and the cotangent. Then a float or complex operand's gradient is rounded to that operand's type,
+/// and a real one keeps the real part; with [`Options::dtype`], every gradient has that type instead.
 ///
 /// ```
 /// let (signal, kernel) = ([1.0, 2.0, 3.0], [10.0, 20.0]);
@@ -48,7 +50,8 @@ pub fn value_and_vjp(
 }
 
 /// The Jacobian-vector product: how the result changes as each operand moves along its tangent,
-/// which has that operand's shape. Specs, cost and types are as for [`vjp`].
+/// which has that operand's shape. Specs and cost are as for [`vjp`], and the type holds all the
+/// operands and tangents.
 ///
 /// ```
 /// let change = einsumc::jvp("i,i->", [[1.0, 2.0], [3.0, 4.0]], [[1.0, 0.0], [0.0, 10.0]])?;
@@ -74,7 +77,7 @@ impl Options {
         operands: impl Operands,
         cotangent: impl AsView,
     ) -> Result<Vec<Tensor>> {
-        self.differentiate(Mode::Reverse, spec.as_ref(), operands, [cotangent])
+        self.differentiate(Mode::Reverse, spec.as_ref(), operands, [cotangent], &[])
     }
 
     /// [`value_and_vjp`] with these options.
@@ -85,7 +88,7 @@ impl Options {
         cotangent: impl AsView,
     ) -> Result<(Tensor, Vec<Tensor>)> {
         let mut results =
-            self.differentiate(Mode::ValueAndReverse, spec.as_ref(), operands, [cotangent])?;
+            self.differentiate(Mode::ValueAndReverse, spec.as_ref(), operands, [cotangent], &[])?;
         Ok((results.remove(0), results))
     }
 
@@ -96,7 +99,19 @@ impl Options {
         operands: impl Operands,
         tangents: impl Operands,
     ) -> Result<Tensor> {
-        Ok(self.differentiate(Mode::Forward, spec.as_ref(), operands, tangents)?.remove(0))
+        self.jvp_holding(spec, operands, tangents, &[])
+    }
+
+    /// [`jvp`] with no tangent, and no term, for the operands at the `held` positions.
+    #[doc(hidden)]
+    pub fn jvp_holding(
+        &self,
+        spec: impl AsRef<str>,
+        operands: impl Operands,
+        tangents: impl Operands,
+        held: &[usize],
+    ) -> Result<Tensor> {
+        Ok(self.differentiate(Mode::Forward, spec.as_ref(), operands, tangents, held)?.remove(0))
     }
 
     /// `seeds` are the cotangent or the tangents.
@@ -106,9 +121,10 @@ impl Options {
         spec: &str,
         operands: impl Operands,
         seeds: impl Operands,
+        held: &[usize],
     ) -> Result<Vec<Tensor>> {
         operands.with_views(|operands| {
-            seeds.with_views(|seeds| differentiate(mode, spec, operands, seeds, self))
+            seeds.with_views(|seeds| differentiate(mode, spec, operands, seeds, held, self))
         })
     }
 }
@@ -118,12 +134,17 @@ fn differentiate(
     spec: &str,
     operands: &[View<'_>],
     seeds: &[View<'_>],
+    held: &[usize],
     options: &Options,
 ) -> Result<Vec<Tensor>> {
     routine::require_sum_product(options)?;
     let inputs: Vec<&View<'_>> = operands.iter().chain(seeds).collect();
     let layouts: Vec<Layout> = inputs.iter().map(|input| input.layout().clone()).collect();
     let dtype = settle(&layouts, None, options.choices())?;
+    let held: FxHashSet<usize> = held.iter().copied().collect();
+    let is_variable = (0..operands.len()).map(|operand| !held.contains(&operand)).collect();
+    let keeps_operand_types = options.choices().dtype.is_none();
+    let job = Job { mode, layouts, is_variable, dtype, keeps_operand_types };
 
     // Unless the seeds widen the type, the einsum itself finds the same plan, and so the same path.
     let own_type = result_type(operands.iter().map(|operand| operand.layout().dtype()));
@@ -133,10 +154,9 @@ fn differentiate(
     };
     let request =
         Request { spec, operands, output: None, update: Update::Assign, options: &options };
-    let routine = cache::routine(&request, Job { mode, layouts, dtype }, |plan, job| {
+    let routine = cache::routine(&request, job, |plan, job| {
         let (problem, tree) = plan.contraction().expect("a cached plan is made from a spec");
-        let is_variable = &vec![true; operands.len()];
-        routine::compile(&Source { problem, tree, is_variable }, job, &options)
+        routine::compile(&Source { problem, tree }, job, &options)
     })?;
     routine.run(&inputs, options.given_monitor())
 }

@@ -1,46 +1,50 @@
 //! Contracting the constant parts of a tree, each to one tensor.
 
+use std::sync::Arc;
+
 use einsumc_ir::tensor::{Index, Label, LabelInfo};
 use rustc_hash::FxHashMap;
 
-use super::Operand;
 use super::regroup::{Forest, Node};
 use crate::bind::{Problem, Subscripts};
 use crate::path::Tree;
-use crate::plan::{arithmetic, signature_of};
+use crate::plan::signature_of;
 use crate::routine::Subproblem;
-use crate::{DType, Layout, Operands, Options, Result, Tensor, View};
+use crate::{AsView, DType, Layout, Operands, Options, Result, Tensor, View};
 
-/// A problem in which no step has constants alone.
+/// By operand: None for a variable.
+pub(super) type Constants = Vec<Option<Arc<Tensor>>>;
+
+/// An einsum with its constants as they were given, and the parts of it to contract ahead of time.
+pub(super) struct Unfolded {
+    pub problem: Problem,
+    pub forest: Forest,
+    pub constants: Constants,
+}
+
+/// A problem in which no step has constants alone. Variables keep their order.
 pub(super) struct Folded {
     pub problem: Problem,
     pub tree: Tree,
-    /// By operand: None for a variable.
-    pub constants: Vec<Option<Tensor>>,
-    /// Whether any constant is more than a copy.
-    pub has_computed: bool,
+    pub constants: Constants,
 }
 
-pub(super) struct Folder<'a> {
+impl Unfolded {
+    pub fn fold(&self, arithmetic: DType, options: &Options) -> Result<Folded> {
+        let (whole, constants) = (self.problem.clone(), &self.constants);
+        Folder { whole, constants, arithmetic, options }.fold(&self.forest)
+    }
+}
+
+struct Folder<'a> {
     whole: Problem,
-    operands: &'a [Operand<'a>],
+    constants: &'a Constants,
     arithmetic: DType,
     options: &'a Options,
-    has_computed: bool,
 }
 
-impl<'a> Folder<'a> {
-    pub fn new(
-        whole: Problem,
-        operands: &'a [Operand<'a>],
-        dtype: DType,
-        options: &'a Options,
-    ) -> Folder<'a> {
-        let arithmetic = arithmetic(dtype, options.choices().precision);
-        Folder { whole, operands, arithmetic, options, has_computed: false }
-    }
-
-    pub fn fold(mut self, forest: &Forest) -> Result<Folded> {
+impl Folder<'_> {
+    fn fold(mut self, forest: &Forest) -> Result<Folded> {
         let (ends, tree) = forest.top(forest.root, |node| node.is_constant);
         let (mut operands, mut constants) = (Vec::new(), Vec::new());
         for end in ends {
@@ -52,26 +56,22 @@ impl<'a> Folder<'a> {
             constants.push(constant);
         }
         let problem = Problem { operands, groups: Vec::new(), ..self.whole };
-        Ok(Folded { problem, tree, constants, has_computed: self.has_computed })
+        Ok(Folded { problem, tree, constants })
     }
 
     /// The tensor of a constant node, and how the rest of the tree reads it.
-    fn contract(&mut self, forest: &Forest, id: usize) -> Result<(Subscripts, Tensor)> {
+    fn contract(&mut self, forest: &Forest, id: usize) -> Result<(Subscripts, Arc<Tensor>)> {
         let node = &forest.nodes[id];
         let (members, tree) = forest.top(id, |_| false);
         let mut operands: Vec<_> =
             members.iter().map(|&m| self.whole.operands[m].clone()).collect();
-        let views: Vec<_> = members
-            .iter()
-            .filter_map(|&member| self.operands[member].as_constant())
-            .cloned()
-            .collect();
-        if let [only] = &views[..]
+        let tensors: Vec<_> = members.iter().flat_map(|&member| &self.constants[member]).collect();
+        if let [only] = tensors[..]
             && labels_of(&operands).all(|label| node.keeps(label))
         {
-            return Ok((operands.remove(0), copy(only.clone(), self.options)?));
+            return Ok((operands.remove(0), Arc::clone(only)));
         }
-        self.has_computed = true;
+        let views: Vec<_> = tensors.into_iter().map(|tensor| Tensor::as_view(tensor)).collect();
 
         let (labels, indices): (Vec<Label>, _) = self.axes(node, &mut operands).into_iter().unzip();
         let shape: Vec<_> = labels.iter().map(|l| self.whole.labels[l.index()].extent).collect();
@@ -84,7 +84,8 @@ impl<'a> Folder<'a> {
         let signature = signature_of(&views.layouts(), &output, self.arithmetic, self.options);
         let plan = Subproblem::new(&self.whole.labels, operands, written, groups)
             .compile(signature, self.options)?;
-        Ok((Subscripts { shape, indices }, plan.run_views(&views, self.options.given_monitor())?))
+        let tensor = plan.run_views(&views, self.options.given_monitor())?;
+        Ok((Subscripts { shape, indices }, Arc::new(tensor)))
     }
 
     /// For each axis of a node's tensor, the label that writes it and the index that reads it.

@@ -27,8 +27,9 @@ pub struct LinearOperator(Reduced);
 impl LinearOperator {
     /// Makes the operator of a `sum-product` spec. Exactly one operand must be variable.
     ///
-    /// Constants are contracted in [`Options::dtype`], or else in the type that holds them all. An
-    /// input may be wider, unless that type is an integer, whose sums may have wrapped.
+    /// With [`Options::dtype`], all is computed in that type and a wider input is refused. Without
+    /// it, types are those of the einsum: the operator keeps its constants as given too, and
+    /// contracts them again at the first input of each wider type.
     pub fn new(spec: &Spec, operands: &[Operand<'_>], options: &Options) -> Result<LinearOperator> {
         let variables = operands.iter().filter(|operand| operand.as_constant().is_none()).count();
         if variables != 1 {

@@ -2,13 +2,10 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use einsumc_ir::{Kind, kind_of};
-
-use super::fold::{self, Folder};
+use super::fold::{self, Folded, Unfolded};
 use super::{Operand, regroup};
-use crate::bind::{Problem, bind};
-use crate::path::Tree;
-use crate::plan::settle;
+use crate::bind::bind;
+use crate::plan::{arithmetic, settle};
 use crate::routine::{self, Job, Mode, Routine, Shelf, Source, check_shape};
 use crate::{
     AsView, DType, Error, ErrorKind, Layout, Monitor, Options, Result, Spec, Tensor, View,
@@ -23,42 +20,53 @@ pub(super) struct Reduced {
 }
 
 struct Shared {
-    problem: Problem,
-    tree: Tree,
-    /// By operand of `problem`: None for a variable. Variables keep the order that they were given.
-    constants: Vec<Option<Tensor>>,
-    /// The least type of a result.
-    dtype: DType,
-    /// Whether constants were contracted in a type that wraps, so that a wider one would differ.
-    may_have_wrapped: bool,
+    /// The distinct types that every result holds: the one asked for, or else the constants'.
+    dtypes: Vec<DType>,
+    /// For inputs that widen nothing.
+    own: Arc<Variant>,
+    /// What a wider input starts from, since constants that were contracted in a narrower type have
+    /// wrapped or rounded. None if a type was asked for.
+    unfolded: Option<Unfolded>,
+    wider: Mutex<Vec<Arc<Variant>>>,
+}
+
+/// The constants contracted in one type, and the routines that read them.
+struct Variant {
+    arithmetic: DType,
+    folded: Folded,
     routines: Mutex<Shelf>,
 }
 
 impl Reduced {
     pub fn new(spec: &Spec, operands: &[Operand<'_>], options: &Options) -> Result<Reduced> {
         routine::require_sum_product(options)?;
+        let choices = options.choices();
         let shapes: Vec<&[usize]> = operands.iter().map(Operand::shape).collect();
-        let whole = bind(spec, &shapes, &options.choices().bindings)?;
+        let problem = bind(spec, &shapes, &choices.bindings)?;
         // Until its type is known, a variable counts as the narrowest.
         let layout = |operand: &Operand<'_>| match operand.as_constant() {
             Some(view) => Ok(view.layout().clone()),
             None => Layout::row_major(DType::Bool, operand.shape()),
         };
         let layouts = operands.iter().map(layout).collect::<Result<Vec<_>>>()?;
-        let dtype = settle(&layouts, None, options.choices())?;
+        let dtype = settle(&layouts, None, choices)?;
+        let mut dtypes = DType::ALL.to_vec();
+        dtypes.retain(|&known| match choices.dtype {
+            Some(given) => known == given,
+            None => layouts.iter().any(|layout| layout.dtype() == known),
+        });
 
         let path = find_path(spec, &shapes, options)?;
         let is_constant: Vec<bool> = operands.iter().map(|o| o.as_constant().is_some()).collect();
-        let forest = regroup::regroup(&whole, path.tree(), &is_constant, options);
-        let folded = Folder::new(whole, operands, dtype, options).fold(&forest)?;
+        let forest = regroup::regroup(&problem, path.tree(), &is_constant, options);
+        let copy = |view: &View<'_>| fold::copy(view.clone(), options).map(Arc::new);
+        let constants = operands.iter().map(|operand| operand.as_constant().map(copy).transpose());
+        let unfolded = Unfolded { problem, forest, constants: constants.collect::<Result<_>>()? };
         let shared = Shared {
-            problem: folded.problem,
-            tree: folded.tree,
-            constants: folded.constants,
-            dtype,
-            may_have_wrapped: folded.has_computed
-                && !matches!(kind_of(dtype), Kind::Float | Kind::Complex),
-            routines: Mutex::default(),
+            dtypes,
+            own: Variant::new(&unfolded, arithmetic(dtype, choices.precision), options)?,
+            unfolded: choices.dtype.is_none().then_some(unfolded),
+            wider: Mutex::default(),
         };
         Ok(Reduced { shared: Arc::new(shared), options: options.watched_by(None) })
     }
@@ -71,12 +79,13 @@ impl Reduced {
     }
 
     pub fn variable_shapes(&self) -> impl Iterator<Item = &[usize]> {
-        let operands = self.shared.problem.operands.iter().zip(&self.shared.constants);
+        let Folded { problem, constants, .. } = &self.shared.own.folded;
+        let operands = problem.operands.iter().zip(constants);
         operands.filter(|(_, constant)| constant.is_none()).map(|(operand, _)| &operand.shape[..])
     }
 
     pub fn output_shape(&self) -> &[usize] {
-        &self.shared.problem.result.shape
+        &self.shared.own.folded.problem.result.shape
     }
 
     pub fn copy(&self, view: View<'_>) -> Result<Tensor> {
@@ -92,22 +101,24 @@ impl Reduced {
     /// the derivative of a linear map is the same everywhere.
     pub fn adjoint(&self, point: &[View<'_>], output: View<'_>) -> Result<Vec<Tensor>> {
         check_shape("the array", output.layout().shape(), "the output", self.output_shape())?;
-        self.run_with(Mode::Reverse, point, &[output], View::conj)
+        self.run_with(Mode::Reverse, point, &[output], |operand| operand.conj())
     }
 
-    fn run_with<'a>(
-        &'a self,
+    fn run_with(
+        &self,
         mode: Mode,
-        point: &'a [View<'_>],
-        seeds: &'a [View<'_>],
-        read: fn(View<'a>) -> View<'a>,
+        point: &[View<'_>],
+        seeds: &[View<'_>],
+        read: fn(View<'_>) -> View<'_>,
     ) -> Result<Vec<Tensor>> {
         let dtype = self.result_type(point.iter().chain(seeds))?;
+        let variant = self.variant(dtype)?;
+        let Folded { problem, constants, .. } = &variant.folded;
         let (mut views, mut layouts) = (Vec::new(), Vec::new());
         let mut variables = point.iter().map(View::as_view);
-        for (constant, operand) in self.shared.constants.iter().zip(&self.shared.problem.operands) {
+        for (constant, operand) in constants.iter().zip(&problem.operands) {
             let view =
-                constant.as_ref().map(Tensor::as_view).or_else(|| variables.next()).map(read);
+                constant.as_deref().map(Tensor::as_view).or_else(|| variables.next()).map(read);
             layouts.push(match &view {
                 Some(view) => view.layout().clone(),
                 None => Layout::row_major(dtype, &operand.shape)?,
@@ -116,36 +127,64 @@ impl Reduced {
         }
         layouts.extend(seeds.iter().map(|seed| seed.layout().clone()));
         let inputs: Vec<&View<'_>> = views.iter().chain(seeds).collect();
-        self.routine(Job { mode, layouts, dtype })?.run(&inputs, self.options.given_monitor())
+        let is_variable = constants.iter().map(Option::is_none).collect();
+        let job = Job { mode, layouts, is_variable, dtype, keeps_operand_types: false };
+        variant.routine(job, &self.options)?.run(&inputs, self.options.given_monitor())
     }
 
     fn result_type<'a>(&self, inputs: impl Iterator<Item = &'a View<'a>>) -> Result<DType> {
-        let own = self.shared.dtype;
-        let dtype = result_type(inputs.map(|input| input.layout().dtype()).chain([own]));
-        if dtype != own && (self.shared.may_have_wrapped || self.options.choices().dtype.is_some())
-        {
-            let message = format!("the operator computes in {own}, but this input needs {dtype}");
+        let own = self.shared.dtypes.iter().copied();
+        let dtype = result_type(inputs.map(|input| input.layout().dtype()).chain(own));
+        if let Some(given) = self.options.choices().dtype.filter(|&given| given != dtype) {
+            let message = format!("the operator computes in {given}, but this input needs {dtype}");
             let help = format!("make the operator with a dtype of {dtype}");
             return Err(Error::new(ErrorKind::Type, message).with_help(help));
         }
         Ok(dtype)
     }
 
-    /// Holds no lock while it compiles.
-    fn routine(&self, job: Job) -> Result<Arc<Routine>> {
-        if let Some(routine) = self.shelf().find(&job) {
-            return Ok(routine);
+    /// The constants for a result of `dtype`. Holds no lock while it contracts them.
+    fn variant(&self, dtype: DType) -> Result<Arc<Variant>> {
+        let Shared { own, unfolded, wider, .. } = &*self.shared;
+        let arithmetic = arithmetic(dtype, self.options.choices().precision);
+        let Some(unfolded) = unfolded.as_ref().filter(|_| arithmetic != own.arithmetic) else {
+            return Ok(Arc::clone(own));
+        };
+        let find = |known: &[Arc<Variant>]| {
+            known.iter().find(|variant| variant.arithmetic == arithmetic).cloned()
+        };
+        if let Some(variant) = find(&lock(wider)) {
+            return Ok(variant);
         }
-        let is_variable = &self.shared.constants.iter().map(Option::is_none).collect::<Vec<_>>();
-        let source = Source { problem: &self.shared.problem, tree: &self.shared.tree, is_variable };
-        let routine = Arc::new(routine::compile(&source, &job, &self.options)?);
-        let _displaced = self.shelf().insert(job, Arc::clone(&routine));
-        Ok(routine)
+        let variant = Variant::new(unfolded, arithmetic, &self.options)?;
+        let mut known = lock(wider);
+        Ok(find(&known).unwrap_or_else(|| {
+            known.push(Arc::clone(&variant));
+            variant
+        }))
+    }
+}
+
+impl Variant {
+    fn new(unfolded: &Unfolded, arithmetic: DType, options: &Options) -> Result<Arc<Variant>> {
+        let folded = unfolded.fold(arithmetic, options)?;
+        Ok(Arc::new(Variant { arithmetic, folded, routines: Mutex::default() }))
     }
 
-    fn shelf(&self) -> MutexGuard<'_, Shelf> {
-        self.shared.routines.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Holds no lock while it compiles.
+    fn routine(&self, job: Job, options: &Options) -> Result<Arc<Routine>> {
+        if let Some(routine) = lock(&self.routines).find(&job) {
+            return Ok(routine);
+        }
+        let source = Source { problem: &self.folded.problem, tree: &self.folded.tree };
+        let routine = Arc::new(routine::compile(&source, &job, options)?);
+        let _displaced = lock(&self.routines).insert(job, Arc::clone(&routine));
+        Ok(routine)
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]
@@ -160,7 +199,8 @@ mod tests {
         let operands: Vec<_> = constants.chain([Operand::Variable(variable)]).collect();
         let reduced =
             Reduced::new(&Spec::parse(spec).unwrap(), &operands, &Options::new()).unwrap();
-        reduced.shared.constants.iter().flatten().map(|tensor| tensor.shape().to_vec()).collect()
+        let constants = reduced.shared.own.folded.constants.iter().flatten();
+        constants.map(|tensor| tensor.shape().to_vec()).collect()
     }
 
     #[test]

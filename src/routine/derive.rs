@@ -6,6 +6,7 @@
 //! that was read is written, a lone summed label repeats, and a window scatters.
 
 use einsumc_ir::tensor::{self, Access};
+use einsumc_ir::{Kind, kind_of};
 
 use super::draft::{Draft, Einsum, Use};
 use super::{Routine, SlotId};
@@ -17,12 +18,10 @@ use crate::plan::{arithmetic, signature_of};
 use crate::runtime::array::Brief;
 use crate::{DType, Error, ErrorKind, Layout, Options, Result, Semiring};
 
-/// A contraction, and the operands that it is differentiated by.
+/// The contraction that is differentiated.
 pub(crate) struct Source<'a> {
     pub problem: &'a Problem,
     pub tree: &'a Tree,
-    /// By operand.
-    pub is_variable: &'a [bool],
 }
 
 /// All that a routine depends on besides its source and the options.
@@ -31,8 +30,12 @@ pub(crate) struct Job {
     pub mode: Mode,
     /// Those of the operands, then those of the seeds.
     pub layouts: Vec<Layout>,
-    /// The type of every output.
+    /// By operand: whether the contraction is differentiated by it.
+    pub is_variable: Vec<bool>,
+    /// The type of the value, which holds every input.
     pub dtype: DType,
+    /// Whether the cotangent of a float or complex operand has that operand's type, not `dtype`.
+    pub keeps_operand_types: bool,
 }
 
 /// What a routine takes after the operands, which are its seeds, and what it gives.
@@ -99,7 +102,7 @@ impl Deriver<'_> {
 
     /// The variables' positions, which are also their slots.
     fn variables(&self) -> impl Iterator<Item = SlotId> {
-        (0..self.operand_count()).filter(|&operand| self.source.is_variable[operand])
+        (0..self.operand_count()).filter(|&operand| self.job.is_variable[operand])
     }
 
     fn check_seeds(&self) -> Result<()> {
@@ -152,7 +155,7 @@ impl Deriver<'_> {
     }
 
     fn at_once(&self) -> Result<Tape> {
-        let Source { problem, tree, .. } = *self.source;
+        let Source { problem, tree } = *self.source;
         let mut tape = self.start(Draft::new(problem.labels.clone(), &self.job.layouts))?;
         let used = |(slot, tensor): (_, &Subscripts)| Use { slot, indices: tensor.indices.clone() };
         tape.draft.einsums.push(Einsum {
@@ -220,9 +223,18 @@ impl Deriver<'_> {
         let mut cotangents = vec![None; draft.slots.len()];
         cotangents[result] = Some(self.operand_count());
         let mut is_reached = vec![false; self.operand_count()];
+        // Each as a complex cotangent, and the output that takes its real part.
+        let mut real_parts = Vec::new();
         for variable in self.variables() {
-            let shape = self.job.layouts[variable].shape();
-            cotangents[variable] = Some(draft.add_output(self.job.dtype, shape)?);
+            let (dtype, shape) =
+                (self.cotangent_type(variable), self.job.layouts[variable].shape());
+            let output = draft.add_output(dtype, shape)?;
+            cotangents[variable] = Some(output);
+            if kind_of(dtype) != kind_of(self.arithmetic) {
+                let complex = draft.add_scratch(Layout::row_major(self.arithmetic, shape)?);
+                cotangents[variable] = Some(complex);
+                real_parts.push((complex, output));
+            }
         }
 
         for einsum in draft.einsums.clone().iter().rev() {
@@ -242,7 +254,14 @@ impl Deriver<'_> {
         // An einsum without terms does not read all of its operands.
         let unread = self.variables().filter(|&variable| !is_reached[variable]);
         unread.filter_map(|variable| cotangents[variable]).try_for_each(|o| draft.add_zeros(o))?;
+        real_parts.into_iter().for_each(|(complex, output)| draft.add_copy(complex, output));
         Ok(draft)
+    }
+
+    fn cotangent_type(&self, operand: SlotId) -> DType {
+        let own = self.job.layouts[operand].dtype();
+        let is_inexact = matches!(kind_of(own), Kind::Float | Kind::Complex);
+        if self.job.keeps_operand_types && is_inexact { own } else { self.job.dtype }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::hash_map::Entry;
 
 use einsumc_ir::tensor::{ARENA_ALIGNMENT, Index, Label, LabelInfo, Update};
+use einsumc_ir::{Kind, kind_of};
 use rustc_hash::FxHashMap;
 
 use super::{Home, Routine, Slot, SlotId, Step};
@@ -56,6 +57,7 @@ impl Draft {
         Ok(self.slots.len() - 1)
     }
 
+    /// A real `target` takes the real part of a complex `source`.
     pub fn add_copy(&mut self, source: SlotId, target: SlotId) {
         let result = self.every_cell(target);
         let inputs = vec![Use { slot: source, ..result.clone() }];
@@ -142,7 +144,12 @@ impl Draft {
             let problem = Subproblem::new(&self.labels, operands, subscripts(&result), groups);
 
             let accumulates = std::mem::replace(&mut is_written[result.slot], true);
-            let layouts: Vec<Layout> = inputs.iter().map(layout).cloned().collect();
+            let mut layouts: Vec<Layout> = inputs.iter().map(layout).cloned().collect();
+            let mut arithmetic = arithmetic;
+            if kind_of(layout(&result).dtype()) == Kind::Float {
+                layouts = layouts.into_iter().map(real_part).collect::<Result<_>>()?;
+                arithmetic = real_type(arithmetic);
+            }
             let signature = Signature {
                 update: if accumulates { Update::ScaleAdd } else { Update::Assign },
                 ..signature_of(&layouts, layout(&result), arithmetic, &options)
@@ -170,6 +177,23 @@ impl Draft {
         read_inputs.dedup();
         let one = Factor::ONE.to_bytes(arithmetic)?;
         Ok(Routine { slots, steps, read_inputs, one, output_count, scratch_bytes, footprint })
+    }
+}
+
+/// The real parts of the elements, from the same origin. They lie inside `layout`.
+fn real_part(layout: Layout) -> Result<Layout> {
+    if kind_of(layout.dtype()) != Kind::Complex {
+        return Ok(layout);
+    }
+    let strides: Vec<isize> = layout.canonical_strides().iter().map(|stride| 2 * stride).collect();
+    Layout::strided(real_type(layout.dtype()), layout.shape(), &strides)
+}
+
+fn real_type(dtype: DType) -> DType {
+    match dtype {
+        DType::Complex64 => DType::F32,
+        DType::Complex128 => DType::F64,
+        real => real,
     }
 }
 

@@ -55,7 +55,7 @@ enum Home {
 }
 
 struct Step {
-    /// Compiled for the layouts of its slots.
+    /// Compiled for the layouts of its slots, or for the real parts of a complex input.
     plan: Plan,
     inputs: SmallVec<[SlotId; 2]>,
     output: SlotId,

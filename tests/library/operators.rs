@@ -7,7 +7,7 @@ use einsumc::{
     Result, Semiring, Spec, Tensor, jvp, value_and_vjp, vjp,
 };
 use half::f16;
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
 
 use crate::{assert_refused, assert_same, every_isa, filled, iota, ones, tensor};
 
@@ -134,15 +134,64 @@ fn operators_refuse_what_does_not_fit() {
 }
 
 #[test]
-fn constants_that_may_have_wrapped_take_no_wider_input() {
-    let (factor, variable) = (Operand::constant(&100i8), Operand::Variable(&[]));
-    let operands = [factor.clone(), factor, variable];
-    let narrow = linear("(,),->", &operands, &Options::new()).unwrap();
-    assert_refused(narrow.apply(1.0), ErrorKind::Type, &["i8", "dtype of f64"]);
-    let wide = linear("(,),->", &operands, &Options::new().dtype(DType::F64)).unwrap();
-    assert_same(&wide.apply(1.0).unwrap(), &tensor(&[10000.0], &[]));
-    let copied = linear(",->", &operands[1..], &Options::new()).unwrap();
-    assert_same(&copied.apply(100.0).unwrap(), &tensor(&[10000.0], &[]));
+fn a_wider_input_meets_constants_that_have_not_wrapped_or_overflowed() {
+    let results = |constant: Operand<'_>| {
+        let operands = [constant.clone(), constant, Operand::Variable(&[])];
+        ["(,),->", ",(,)->"].map(|spec| {
+            let operator = linear(spec, &operands, &Options::new()).unwrap();
+            assert_same(&operator.adjoint(1.0).unwrap(), &operator.apply(1.0).unwrap());
+            (operator.apply(1.0).unwrap(), operator.apply(true).unwrap())
+        })
+    };
+    for (wide, own) in results(Operand::constant(&100i8)) {
+        assert_same(&wide, &tensor(&[10000.0], &[]));
+        assert_same(&own, &tensor(&[16i8], &[]));
+    }
+    for (wide, own) in results(Operand::constant(&1e20f32)) {
+        assert_same(&wide, &tensor(&[f64::from(1e20f32) * f64::from(1e20f32)], &[]));
+        assert_same(&own, &tensor(&[f32::INFINITY], &[]));
+    }
+}
+
+#[test]
+fn an_operator_promotes_once_unless_its_type_is_given() {
+    let operands = [Operand::constant(&2i8), Operand::constant(&3u8), Operand::Variable(&[])];
+    let open = linear(",,->", &operands, &Options::new()).unwrap();
+    assert_same(&open.apply(f16::ONE).unwrap(), &tensor(&[f16::from_f32(6.0)], &[]));
+    let fixed = linear(",,->", &operands, &Options::new().dtype(DType::I16)).unwrap();
+    assert_refused(fixed.apply(1.0), ErrorKind::Type, &["i16", "dtype of f64"]);
+}
+
+#[test]
+fn a_gradient_has_the_type_of_its_float_or_complex_operand() {
+    let complex = [Complex64::new(1.0, 2.0), Complex64::new(3.0, -1.0)];
+    let operands = ([2f32, 4.0], complex, [f16::ONE; 2], [1i8, 2], [Complex32::ONE; 2], [1.0; 2]);
+    // The limit leaves no room for intermediates.
+    for options in every_isa().chain([Options::new().memory_limit(700)]) {
+        let gradients = options.vjp("i,i,i,i,i,i->", operands, Complex64::I).unwrap();
+        let times_i = |re, im| Complex64::new(re, im) * Complex64::I;
+        assert_same(&gradients[0], &tensor(&[-2f32, 2.0], &[2]));
+        assert_eq!(
+            gradients[1].as_slice::<Complex64>().unwrap(),
+            [2.0, 8.0].map(|x| times_i(x, 0.0))
+        );
+        assert_same(&gradients[2], &tensor(&[-4.0, 8.0].map(f16::from_f32), &[2]));
+        assert_same(&gradients[3], &tensor(&[times_i(2.0, 4.0), times_i(12.0, -4.0)], &[2]));
+        let narrow = [Complex32::new(-4.0, 2.0), Complex32::new(8.0, 24.0)];
+        assert_same(&gradients[4], &tensor(&narrow, &[2]));
+        assert_same(&gradients[5], &tensor(&[-4.0, 8.0], &[2]));
+    }
+}
+
+#[test]
+fn a_narrow_gradient_is_rounded_after_its_sum_unless_a_type_is_given() {
+    let operands = (1f32, [16_777_216.0, 1.0, 1.0]);
+    assert_same(&vjp(",i->", operands, 1f32).unwrap()[0], &tensor(&[16_777_218f32], &[]));
+    let wide = Options::new().dtype(DType::F64).vjp(",i->", operands, 1f32).unwrap();
+    assert_same(&wide[0], &tensor(&[16_777_218.0], &[]));
+
+    let empty = vjp("i,j->", ([1f32], [Complex64::I; 0]), 1.0).unwrap();
+    assert_same(&empty[0], &tensor(&[0f32], &[1]));
 }
 
 #[test]
