@@ -25,6 +25,8 @@
 //! | follow or stop a long call | [`Monitor`] |
 //! | ask without data | [`Spec`], [`find_path`], [`result_shape`], [`explain`] |
 //!
+//! Items that these pages hide serve the command and the Python package, and may change or go.
+//!
 //! # Features
 //!
 //! - `ndarray` (default) and `mdarray`: those crates' arrays as operands, outputs and results.

@@ -184,7 +184,7 @@ impl Chain {
         };
         let cut = bond(right);
         let svd = block.truncated_svd(self.indices_but(left, &cut), &cut, self.truncation)?;
-        (self.sites[left], self.sites[right]) = (svd.u, svd.s.multiply(&svd.v)?);
+        (self.sites[left], self.sites[right]) = (svd.u, svd.s.multiply(&svd.vh)?);
         self.centre = right;
         self.discarded.push(svd.discarded_weight);
         Ok(())

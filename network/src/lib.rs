@@ -8,7 +8,7 @@
 //! let svd = matrix.svd(["i"], "bond")?;
 //!
 //! let mut network = Network::new();
-//! network.append([svd.u, svd.s, svd.v])?;
+//! network.append([svd.u, svd.s, svd.vh])?;
 //! assert_eq!(network.open_indices(), ["i", "j"]);
 //! assert!(network.contract()?.sub(&matrix)?.storage().max_abs()? < 1e-14);
 //! # Ok::<(), einsumc_network::Error>(())

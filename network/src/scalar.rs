@@ -1,5 +1,7 @@
 //! The two element types.
 
+use std::ops::{Mul, Sub};
+
 use einsumc::DType;
 use num_complex::{Complex64, ComplexFloat};
 
@@ -9,17 +11,21 @@ use crate::error::refuse;
 /// An element type: `f64` or [`Complex64`].
 ///
 /// Where a method returns a `T: Scalar`, real elements can be read as either type, and complex
-/// ones only as complex.
-pub trait Scalar:
-    Sealed + einsumc::Element + ComplexFloat<Real = f64> + From<f64> + Into<Complex64>
-{
-}
+/// ones only as complex. The trait promises no arithmetic, so that more types can have it later:
+///
+/// ```compile_fail,E0624
+/// fn widen(value: impl einsumc_network::Scalar) {
+///     value.to_complex();
+/// }
+/// ```
+#[expect(private_bounds, reason = "a private supertrait keeps its methods from other crates")]
+pub trait Scalar: Sealed + einsumc::Element {}
 
 impl Scalar for f64 {}
 impl Scalar for Complex64 {}
 
 /// A buffer of either type.
-pub enum Elements {
+pub(crate) enum Elements {
     Real(Vec<f64>),
     Complex(Vec<Complex64>),
 }
@@ -35,15 +41,26 @@ macro_rules! for_either {
 }
 pub(crate) use for_either;
 
-pub trait Sealed: Sized {
+/// What this crate needs of an element. Other crates would see any supertrait, so it has only those
+/// that every kind of number has.
+pub(crate) trait Sealed: Copy + Sub<Output = Self> + Mul<Output = Self> {
+    const ZERO: Self;
+    const ONE: Self;
+
     fn wrap(vector: Vec<Self>) -> Elements;
     /// Panics on the other type.
     fn unwrap(elements: &Elements) -> &[Self];
     /// Drops the imaginary part if the type has none.
     fn narrow(value: Complex64) -> Self;
+    fn to_complex(self) -> Complex64;
+    fn magnitude(self) -> f64;
+    fn reciprocal(self) -> Self;
 }
 
 impl Sealed for f64 {
+    const ZERO: f64 = 0.0;
+    const ONE: f64 = 1.0;
+
     fn wrap(vector: Vec<f64>) -> Elements {
         Elements::Real(vector)
     }
@@ -56,9 +73,24 @@ impl Sealed for f64 {
     fn narrow(value: Complex64) -> f64 {
         value.re
     }
+
+    fn to_complex(self) -> Complex64 {
+        self.into()
+    }
+
+    fn magnitude(self) -> f64 {
+        self.abs()
+    }
+
+    fn reciprocal(self) -> f64 {
+        self.recip()
+    }
 }
 
 impl Sealed for Complex64 {
+    const ZERO: Complex64 = Complex64::ZERO;
+    const ONE: Complex64 = Complex64::ONE;
+
     fn wrap(vector: Vec<Complex64>) -> Elements {
         Elements::Complex(vector)
     }
@@ -70,6 +102,18 @@ impl Sealed for Complex64 {
 
     fn narrow(value: Complex64) -> Complex64 {
         value
+    }
+
+    fn to_complex(self) -> Complex64 {
+        self
+    }
+
+    fn magnitude(self) -> f64 {
+        self.abs()
+    }
+
+    fn reciprocal(self) -> Complex64 {
+        self.recip()
     }
 }
 

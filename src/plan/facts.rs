@@ -15,6 +15,7 @@ const CYCLES_PER_SECOND: f64 = 3e9;
 /// Cutting all those axes to one range gives an einsum of the same spec, whose result is its share
 /// of the same range of the whole result. That is how slices are sent to other machines.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 #[non_exhaustive]
 pub struct SlicedLabel {
     /// The label's name.
@@ -46,6 +47,7 @@ impl Plan {
     }
 
     /// The labels that the path slices, outermost first.
+    #[doc(hidden)]
     pub fn sliced_labels(&self) -> Vec<SlicedLabel> {
         let Some(recipe) = &self.compiled.recipe else { return Vec::new() };
         let problem = &recipe.problem;

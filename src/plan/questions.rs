@@ -52,6 +52,7 @@ pub fn result_shape(
 /// assert_eq!(shapes[1], [5]);
 /// # Ok::<(), einsumc::Error>(())
 /// ```
+#[doc(hidden)]
 pub fn example_shapes(spec: &Spec, options: &Options) -> Result<Vec<Vec<usize>>> {
     assume_shapes(spec, &options.choices().bindings)
 }

@@ -15,7 +15,8 @@ use crate::{Result, Tensor};
 const HIGHEST_MEAN_RANK: f64 = 64.0;
 
 impl Network {
-    /// A network of `tensors` real tensors with elements in [-1, 1), the same for the same seed.
+    /// A network of `tensors` real tensors with elements in [-1, 1). A seed gives the same network
+    /// within one release.
     ///
     /// It has `open` open indices, and as many between two tensors as bring the mean rank nearest
     /// to `mean_rank`, which is at most 64. It is connected if those are enough. The indices are

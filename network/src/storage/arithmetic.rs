@@ -1,7 +1,7 @@
 //! Element-wise arithmetic and reductions, on the payload alone.
 
 use einsumc::{DType, Options};
-use num_complex::{Complex64, ComplexFloat};
+use num_complex::Complex64;
 
 use super::{Contraction, Geometry, Storage};
 use crate::error::{collect, refuse};
@@ -52,13 +52,13 @@ impl Storage {
         let larger = |most: f64, next: f64| if next > most || next.is_nan() { next } else { most };
         let packed = self.packed()?;
         Ok(for_either!(&*packed.elements, vector => {
-            vector.iter().map(|&element| ComplexFloat::abs(element)).fold(0.0, larger)
+            vector.iter().map(|&element| element.magnitude()).fold(0.0, larger)
         }))
     }
 
     /// Every element times `factor`.
     pub fn scale<T: Scalar>(&self, factor: T) -> Result<Storage> {
-        let factor: Complex64 = factor.into();
+        let factor = factor.to_complex();
         match (T::DTYPE, self.dtype()) {
             (DType::F64, DType::F64) => self.map(|x| factor.re * x, |z| factor.re * z.re),
             (DType::F64, _) => self.map(|x| factor * x, |z| factor.re * z),
@@ -82,8 +82,8 @@ impl Storage {
         let geometry = self.common_geometry(other)?;
         let dtype = promote([self.dtype(), other.dtype(), A::DTYPE, B::DTYPE]);
         let mut total = Storage::zeros(dtype, geometry.clone())?;
-        total.write(&geometry, self, Some(a.into()))?;
-        total.write(&geometry, other, Some(b.into()))?;
+        total.write(&geometry, self, Some(a.to_complex()))?;
+        total.write(&geometry, other, Some(b.to_complex()))?;
         Ok(total)
     }
 

@@ -152,8 +152,8 @@ impl Storage {
     pub fn get<T: Scalar>(&self, position: &[usize]) -> Result<T> {
         check_fits(self.dtype(), T::DTYPE)?;
         Ok(match (self.locate(position)?, &*self.elements) {
-            (None, _) => T::zero(),
-            (Some(place), Elements::Real(vector)) => vector[place].into(),
+            (None, _) => T::ZERO,
+            (Some(place), Elements::Real(vector)) => T::narrow(vector[place].into()),
             (Some(place), Elements::Complex(vector)) => T::narrow(vector[place]),
         })
     }
@@ -162,7 +162,7 @@ impl Storage {
     pub fn set<T: Scalar>(&mut self, position: &[usize], value: T) -> Result<()> {
         let dtype = promote([self.dtype(), T::DTYPE]);
         let is_stored = self.locate(position)?.is_some();
-        if !is_stored && value.is_zero() {
+        if !is_stored && value.to_complex() == Complex64::ZERO {
             return Ok(());
         }
         if !is_stored || dtype != self.dtype() {
@@ -171,8 +171,8 @@ impl Storage {
         self.make_writable()?;
         let place = self.geometry.locate(position).expect("the classes were split to hold it");
         match unshared(&mut self.elements) {
-            Elements::Real(vector) => vector[place] = value.re(),
-            Elements::Complex(vector) => vector[place] = value.into(),
+            Elements::Real(vector) => vector[place] = value.to_complex().re,
+            Elements::Complex(vector) => vector[place] = value.to_complex(),
         }
         Ok(())
     }

@@ -35,8 +35,8 @@ pub struct Svd {
     pub u: Tensor,
     /// The singular values, real and largest first, with the bond alone.
     pub s: Tensor,
-    /// Orthonormal rows, with the bond and then the other indices. It needs no conjugation.
-    pub v: Tensor,
+    /// The conjugate transpose of V: orthonormal rows, with the bond and then the other indices.
+    pub vh: Tensor,
     /// The sum of the squares of the dropped singular values, over that of all of them.
     pub discarded_weight: f64,
 }
@@ -224,7 +224,8 @@ fn svd<T: Field>(split: &Split<'_>, truncation: Truncation) -> Result<Svd> {
     let Ok(svd) = split.matrix::<T>()?.as_ref().thin_svd() else {
         refuse!(Numeric, "the singular value decomposition did not converge");
     };
-    let mut values: Vec<f64> = svd.S().column_vector().iter().map(|value| value.re()).collect();
+    let mut values: Vec<f64> =
+        svd.S().column_vector().iter().map(|value| value.to_complex().re).collect();
     let kept = truncation.count_kept(&values);
     let weight = |values: &[f64]| values.iter().rev().fold(0.0, |sum, value| sum + value * value);
     let discarded_weight = weight(&values[kept..]) / weight(&values).max(f64::MIN_POSITIVE);
@@ -232,7 +233,7 @@ fn svd<T: Field>(split: &Split<'_>, truncation: Truncation) -> Result<Svd> {
     Ok(Svd {
         u: split.left(svd.U().subcols(0, kept))?,
         s: split.middle(values)?,
-        v: split.right(svd.V().subcols(0, kept).transpose())?.conj()?,
+        vh: split.right(svd.V().subcols(0, kept).transpose())?.conj()?,
         discarded_weight,
     })
 }
@@ -242,7 +243,9 @@ fn hermitian<T: Field>(split: &Split<'_>) -> Result<Eigen> {
     let matrix = matrix.as_ref();
     let tolerance = HERMITIAN_TOLERANCE * matrix.norm_max();
     for (row, column) in (0..matrix.nrows()).flat_map(|row| (0..=row).map(move |at| (row, at))) {
-        if (matrix[(row, column)] - matrix[(column, row)].conj()).abs() > tolerance {
+        if (matrix[(row, column)].to_complex() - matrix[(column, row)].to_complex().conj()).norm()
+            > tolerance
+        {
             refuse!(Numeric, "the matrix is not Hermitian at row {row} and column {column}");
         }
     }
@@ -251,7 +254,9 @@ fn hermitian<T: Field>(split: &Split<'_>) -> Result<Eigen> {
     };
     Ok(Eigen {
         vectors: split.left(eigen.U())?,
-        values: split.middle(eigen.S().column_vector().iter().map(|value| value.re()).collect())?,
+        values: split.middle(
+            eigen.S().column_vector().iter().map(|value| value.to_complex().re).collect(),
+        )?,
         inverse: split.right(eigen.U().transpose())?.conj()?,
     })
 }

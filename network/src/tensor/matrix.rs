@@ -55,7 +55,7 @@ impl<'a> Split<'a> {
     /// The matrix, in units of [`unit`](Self::unit).
     pub fn matrix<T: Scalar>(&self) -> Result<Matrix<T>> {
         let mut elements = self.tensor.storage.to_vec::<T>()?;
-        let factor: T = self.unit.recip().into();
+        let factor = T::narrow(self.unit.recip().into());
         for element in &mut elements {
             *element = *element * factor;
         }

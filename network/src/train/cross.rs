@@ -59,7 +59,7 @@ impl<T: Scalar> Cross<T> {
             let pivot = Pivot::new(row, column, down, rest[row * columns..][..columns].to_vec());
             for (line, &factor) in rest.chunks_mut(columns).zip(&pivot.lower) {
                 subtract(line, factor, &pivot.upper);
-                line[column] = T::zero();
+                line[column] = T::ZERO;
             }
             cross.pivots.push(pivot);
         }
@@ -137,7 +137,7 @@ impl<T: Scalar> Cross<T> {
         let mut rest = elements.collect::<Result<Vec<T>>>()?;
         for pivot in &self.pivots {
             subtract(&mut rest, pivot.upper[column], &pivot.lower);
-            rest[pivot.row] = T::zero();
+            rest[pivot.row] = T::ZERO;
         }
         Ok(rest)
     }
@@ -147,7 +147,7 @@ impl<T: Scalar> Cross<T> {
         let mut rest = elements.collect::<Result<Vec<T>>>()?;
         for pivot in &self.pivots {
             subtract(&mut rest, pivot.lower[row], &pivot.upper);
-            rest[pivot.column] = T::zero();
+            rest[pivot.column] = T::ZERO;
         }
         Ok(rest)
     }
@@ -158,7 +158,7 @@ impl<T: Scalar> Cross<T> {
 
     /// A first pivot may be below the tolerance, since a bond cannot be empty.
     fn accepts(&self, magnitude: f64, tolerance: f64, max_rank: usize) -> bool {
-        let first = self.pivots.first().map(|first| first.upper[first.column].abs());
+        let first = self.pivots.first().map(|first| first.upper[first.column].magnitude());
         let least = first.map_or(0.0, |first| tolerance.max(NOISE * first));
         self.pivots.len() < max_rank && magnitude > least.max(f64::MIN_POSITIVE)
     }
@@ -166,7 +166,7 @@ impl<T: Scalar> Cross<T> {
     /// Gives a matrix of zeros one pivot that contributes nothing.
     fn or_zero(mut self, rows: usize, columns: usize) -> Cross<T> {
         if self.pivots.is_empty() {
-            let (lower, upper) = (vec![T::zero(); rows], vec![T::zero(); columns]);
+            let (lower, upper) = (vec![T::ZERO; rows], vec![T::ZERO; columns]);
             self.pivots.push(Pivot { row: 0, column: 0, lower, upper });
         }
         self
@@ -175,16 +175,16 @@ impl<T: Scalar> Cross<T> {
 
 impl<T: Scalar> Pivot<T> {
     fn new(row: usize, column: usize, mut lower: Vec<T>, upper: Vec<T>) -> Pivot<T> {
-        let reciprocal = lower[row].recip();
+        let reciprocal = lower[row].reciprocal();
         lower.iter_mut().for_each(|element| *element = *element * reciprocal);
-        lower[row] = T::one();
+        lower[row] = T::ONE;
         Pivot { row, column, lower, upper }
     }
 }
 
 /// The first place of the largest magnitude, and that magnitude.
 pub(super) fn largest<T: Scalar>(elements: &[T]) -> (usize, f64) {
-    let magnitudes = elements.iter().map(|element| element.abs()).enumerate();
+    let magnitudes = elements.iter().map(|element| element.magnitude()).enumerate();
     magnitudes.fold((0, 0.0), |best, next| if next.1 > best.1 { next } else { best })
 }
 

@@ -42,11 +42,11 @@ fn climb<T: Scalar>(
     samples: &mut Samples<'_, T>,
 ) -> Result<f64> {
     // The products of the sites after each one, with that of the first site on top.
-    let mut rights = vec![vec![T::one()]];
+    let mut rights = vec![vec![T::ONE]];
     for (core, &at) in train.cores.iter().zip(&*point).skip(1).rev() {
         rights.push(core.absorb_right(at, &rights[rights.len() - 1])?);
     }
-    let (mut left, mut error) = (vec![T::one()], 0.0);
+    let (mut left, mut error) = (vec![T::ONE], 0.0);
     for (site, (core, right)) in train.cores.iter().zip(rights.iter().rev()).enumerate() {
         let start = point[site];
         let mut errors = core.between(&left, right)?;
@@ -56,7 +56,7 @@ fn climb<T: Scalar>(
         }
         (point[site], error) = largest(&errors);
         // Staying put on a plateau keeps the point random, where moving would lead all to zero.
-        if errors[start].abs() == error {
+        if errors[start].magnitude() == error {
             point[site] = start;
         }
         left = core.absorb_left(&left, point[site])?;

@@ -55,12 +55,12 @@ impl<T: Scalar> TensorTrain<T> {
     pub fn evaluate(&self, point: &[usize]) -> Result<T> {
         check_point(point, &self.dims())?;
         let step = |left: Vec<T>, (core, &at): (&Core<T>, _)| core.absorb_left(&left, at);
-        Ok(self.cores.iter().zip(point).try_fold(vec![T::one()], step)?[0])
+        Ok(self.cores.iter().zip(point).try_fold(vec![T::ONE], step)?[0])
     }
 
     /// The sum of the values at all points.
     pub fn sum(&self) -> Result<T> {
-        let mut left = vec![T::one()];
+        let mut left = vec![T::ONE];
         for core in &self.cores {
             left = einsum("a,asb->b", (left, core.view()?))?.into_vec()?;
         }

@@ -31,15 +31,15 @@ impl<'a, T: Scalar> Samples<'a, T> {
             return Ok(value);
         }
         let value = (self.function)(point);
-        if !value.is_finite() {
-            let fault = if value.is_nan() { "NaN" } else { "infinite" };
+        if !value.to_complex().is_finite() {
+            let fault = if value.to_complex().is_nan() { "NaN" } else { "infinite" };
             refuse!(Numeric, "the function is {fault} at {point:?}");
         }
         if self.cache.try_reserve(1).is_err() {
             refuse!(Memory, "cannot cache more than {} samples", self.count());
         }
         self.cache.insert(point.into(), value);
-        self.largest = self.largest.max(value.abs());
+        self.largest = self.largest.max(value.magnitude());
         Ok(value)
     }
 

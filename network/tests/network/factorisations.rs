@@ -54,9 +54,9 @@ proptest! {
     fn svd(mut random in randomness()) {
         let (x, left) = split_tensor(&mut random);
         let svd = x.svd(&left, "bond")?;
-        assert_close(&Einsum::new([&svd.u, &svd.s, &svd.v]).run()?, &x);
+        assert_close(&Einsum::new([&svd.u, &svd.s, &svd.vh]).run()?, &x);
         assert_isometry(&svd.u)?;
-        assert_isometry(&svd.v)?;
+        assert_isometry(&svd.vh)?;
         let values = svd.s.storage().to_vec::<f64>()?;
         prop_assert!(values.is_sorted_by(|a, b| a >= b && *b >= 0.0));
         prop_assert_eq!(svd.discarded_weight, 0.0);
@@ -66,7 +66,7 @@ proptest! {
         let cut = x.truncated_svd(&left, "bond", truncation)?;
         let large = values.iter().filter(|&&value| value >= threshold * values[0]).count();
         prop_assert_eq!(cut.s.size("bond")?, large.min(most));
-        let lost = squared_norm(&cut.u.multiply(&cut.s)?.contract(&cut.v)?.sub(&x)?)?;
+        let lost = squared_norm(&cut.u.multiply(&cut.s)?.contract(&cut.vh)?.sub(&x)?)?;
         prop_assert!((lost - cut.discarded_weight * squared_norm(&x)?).abs() < 1e-10);
     }
 
@@ -102,7 +102,7 @@ fn degenerate_and_extreme_matrices_multiply_back() -> Result<()> {
     for x in [flat.zeros_like()?, identity, flat, mixed.scale(1e-250)?, mixed.scale(1e250)?] {
         let (qr, svd) = (x.qr(["i"], "bond")?, x.svd(["i"], "bond")?);
         assert_close(&qr.q.contract(&qr.r)?, &x);
-        assert_close(&svd.u.multiply(&svd.s)?.contract(&svd.v)?, &x);
+        assert_close(&svd.u.multiply(&svd.s)?.contract(&svd.vh)?, &x);
         assert_eq!(svd.discarded_weight, 0.0);
         assert_close(&product(&x.hermitian_eigen(["i"], "bond")?)?, &x);
         let eigen = x.eigen(["i"], "bond")?;
@@ -124,6 +124,6 @@ fn a_large_matrix_of_low_rank_multiplies_back() -> Result<()> {
     }
     let svd = x.truncated_svd(["i"], "bond", Truncation::new().threshold(1e-12))?;
     assert_eq!(svd.s.size("bond")?, 2);
-    assert_close(&svd.u.multiply(&svd.s)?.contract(&svd.v)?, &x);
+    assert_close(&svd.u.multiply(&svd.s)?.contract(&svd.vh)?, &x);
     Ok(())
 }

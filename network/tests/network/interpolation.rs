@@ -14,10 +14,17 @@ fn smooth(point: &[usize]) -> f64 {
 }
 
 /// The largest error at any point.
-fn error<T: Scalar>(train: &TensorTrain<T>, function: impl Fn(&[usize]) -> T) -> Result<f64> {
+fn error<T: Scalar + Into<Complex64>>(
+    train: &TensorTrain<T>,
+    function: impl Fn(&[usize]) -> T,
+) -> Result<f64> {
     let values = train.to_network("x", "b")?.contract()?.storage().to_vec::<T>()?;
     let points = positions(&train.dims());
-    Ok(points.iter().zip(values).map(|(p, value)| (function(p) - value).abs()).fold(0.0, f64::max))
+    Ok(points
+        .iter()
+        .zip(values)
+        .map(|(p, value)| (function(p).into() - value.into()).norm())
+        .fold(0.0, f64::max))
 }
 
 #[test]

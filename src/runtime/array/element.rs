@@ -9,15 +9,14 @@ use crate::{DType, Error, ErrorKind, Result};
 
 /// A Rust type that tensors are made of: `bool`, the integers of 8 to 64 bits, [`f16`](half::f16),
 /// [`bf16`], `f32`, `f64`, and [`Complex`](num_complex::Complex) of `f32` or `f64`.
-pub trait Element: sealed::Sealed + Copy + Send + Sync + 'static {
+#[expect(private_bounds, reason = "a private supertrait keeps its methods from other crates")]
+pub trait Element: Sealed + Copy + Send + Sync + 'static {
     /// This type, as a value.
     const DTYPE: DType;
 }
 
-mod sealed {
-    pub trait Sealed {
-        fn to_factor(self) -> super::Factor;
-    }
+trait Sealed {
+    fn to_factor(self) -> Factor;
 }
 
 macro_rules! elements {
@@ -27,7 +26,7 @@ macro_rules! elements {
                 const DTYPE: DType = DType::$dtype;
             }
 
-            impl sealed::Sealed for $rust {
+            impl Sealed for $rust {
                 fn to_factor(self) -> Factor {
                     Factor::$variant($widen(self))
                 }
@@ -72,7 +71,7 @@ elements! {
 
 /// The value of `alpha` or `beta`, in the widest type of its kind.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Factor {
+pub(crate) enum Factor {
     Integer(i128),
     Real(f64),
     Complex(Complex64),
