@@ -6,6 +6,7 @@ from ._native import Path, cache_stats, clear_cache, einsum, set_cache_limits
 from ._operators import Jacobian, LinearOperator, MultilinearOperator, Variable
 from ._paths import einsum_path, find_path
 from ._plan import Plan, compile
+from ._plan import _load_plan as _load_plan
 from ._products import dot, dot_general, inner, matmul, outer, tensordot
 from ._spec import Spec
 

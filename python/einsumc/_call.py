@@ -6,8 +6,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from ._operands import check_cast, readable, result_type, split_arguments
-from ._types import Array, Description, EngineKeywords, Keywords
+from ._operands import check_cast, readable, result_type, spec_text, split_arguments
+from ._types import Array, Description, EngineKeywords, Keywords, SpecLike
 
 #: NumPy's limit only steers its search; ours is a hard bound that has to hold scratch memory too.
 _LEAST_NUMPY_LIMIT = 16 << 20
@@ -22,7 +22,7 @@ class Call:
     #: Keywords of `_native.Options`; `dtype` is always among them.
     options: dict[str, Any]
     is_column_major: bool
-    #: Whether `out` is of a lower kind, and takes the result only if that changes no value.
+    #: Whether `out` is too narrow for the result's type, and takes only values that survive.
     must_keep_values: bool
 
 
@@ -42,8 +42,8 @@ def prepare(arguments: Sequence[Any], out: Array | None, keywords: Keywords) -> 
     if out is not None:
         is_lenient = len(arrays) > 1 and "casting" not in keywords and keywords.get("optimize")
         if is_lenient:
-            # Asked to optimise, NumPy stores into any `out`. So do we, but never lose a fraction.
-            must_keep_values = not np.can_cast(dtype, out.dtype, "same_kind")
+            # Asked to optimise, NumPy stores into any `out`. So do we, but never lose a value.
+            must_keep_values = not np.can_cast(dtype, out.dtype, "safe")
         else:
             check_cast(dtype, out.dtype, casting, "the result")
         if not out.flags.writeable:
@@ -53,13 +53,17 @@ def prepare(arguments: Sequence[Any], out: Array | None, keywords: Keywords) -> 
     return Call(spec, readable(arrays, dtype, casting), options, is_column_major, must_keep_values)
 
 
-def prepare_for_engine(spec: str, operands: Sequence[Any], keywords: EngineKeywords) -> Call:
-    """For derivatives and operators, which have no interleaved form, `order` or `executor`."""
+def prepare_for_engine(spec: SpecLike, operands: Sequence[Any], keywords: EngineKeywords) -> Call:
+    """For derivatives and operators, which have no interleaved form, `order` or `executor`.
+
+    Unless a type is asked for, `dtype` is None: the engine settles the type of each result.
+    """
     for name in keywords.keys() - EngineKeywords.__optional_keys__:
         raise TypeError(f"unexpected keyword argument '{name}'")
-    if not isinstance(spec, str):
-        raise TypeError(f"the spec must be a string, not {type(spec).__name__}")
-    return prepare([spec, *operands], None, cast(Keywords, keywords))
+    call = prepare([spec_text(spec), *operands], None, cast(Keywords, keywords))
+    if requested_type(keywords) is None:
+        call.options["dtype"] = None
+    return call
 
 
 def _is_column_major(order: Any, arrays: Sequence[Array]) -> bool:

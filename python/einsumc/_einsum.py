@@ -32,13 +32,20 @@ def einsum(*arguments: Any, out: Array | None = None, **keywords: Unpack[Keyword
 
     if out.shape != result.shape:
         raise ValueError(f"the output has shape {out.shape}, but the result {result.shape}")
-    out[...] = _unchanged_as(result, out.dtype) if call.must_keep_values else result
+    out[...] = _with_values_kept(result, out.dtype) if call.must_keep_values else result
     return out
 
 
-def _unchanged_as(result: Array, dtype: np.dtype[Any]) -> Array:
-    with np.errstate(invalid="ignore"):
-        converted = result.real.astype(dtype)
-    if not np.array_equal(converted, result):
+def _with_values_kept(result: Array, dtype: np.dtype[Any]) -> Array:
+    """The result as `dtype`. A float may be rounded, but may not overflow."""
+    source = result if dtype.kind == "c" else result.real
+    with np.errstate(all="ignore"):
+        converted = source.astype(dtype)
+    if dtype.kind in "biu":
+        is_kept = np.array_equal(converted, result)
+    else:
+        has_every_part = dtype.kind == "c" or not result.imag.any()
+        is_kept = has_every_part and np.array_equal(np.isfinite(converted), np.isfinite(source))
+    if not is_kept:
         raise TypeError(f"the result is {result.dtype}, and has values that {dtype} cannot hold")
     return converted

@@ -5,20 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._call import Call, prepare_for_engine
+from ._call import Call, prepare_for_engine, requested_type
 from ._operands import as_array, as_array_beside, result_type
-from ._types import EngineKeywords
+from ._types import EngineKeywords, SpecLike
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
 def vjp(
-    spec: str,
+    spec: SpecLike,
     operands: Iterable[ArrayLike],
     cotangent: ArrayLike,
     **keywords: Unpack[EngineKeywords],
@@ -26,8 +25,9 @@ def vjp(
     """For each operand, the gradient of ``sum(cotangent * einsum(spec, *operands))``.
 
     It takes any sum-product spec, and costs about three times the einsum however many operands
-    there are. As in JAX, nothing is conjugated. The keywords are those of `einsum`, but for `out`,
-    `order` and `executor`.
+    there are. As in JAX, nothing is conjugated, and without `dtype` a float or complex operand's
+    gradient has that operand's type. The keywords are those of `einsum`, but for `out`, `order` and
+    `executor`.
 
     >>> signal, kernel = vjp("o<+k; k => o", [[1, 2, 3], [10, 20]], [1, 1])
     >>> signal.tolist(), kernel.tolist()
@@ -38,7 +38,7 @@ def vjp(
 
 
 def value_and_vjp(
-    spec: str,
+    spec: SpecLike,
     operands: Iterable[ArrayLike],
     cotangent: ArrayLike,
     **keywords: Unpack[EngineKeywords],
@@ -56,30 +56,30 @@ def value_and_vjp(
 
 
 def jvp(
-    spec: str,
+    spec: SpecLike,
     operands: Iterable[ArrayLike],
     tangents: Iterable[ArrayLike | None],
     **keywords: Unpack[EngineKeywords],
 ) -> Any:
-    """How the einsum changes as each operand moves along its tangent. `None` stands for zeros.
+    """How the einsum changes as each operand moves along its tangent. `None` holds one still.
 
     >>> int(jvp("i,i->", [[1, 2], [3, 4]], [[1, 0], None]))
     3
     """
-    arrays, seeds = [as_array(operand) for operand in operands], list(tangents)
-    for position, array in enumerate(arrays[: len(seeds)]):
-        if seeds[position] is None:
-            seeds[position] = np.broadcast_to(np.zeros((), array.dtype), array.shape)
-    call, count = _prepare(spec, arrays, seeds, keywords)
+    arrays, seeds = list(operands), list(tangents)
+    if len(seeds) != len(arrays):
+        raise ValueError(f"{len(arrays)} operands take {len(arrays)} tangents, not {len(seeds)}")
+    held = [position for position, seed in enumerate(seeds) if seed is None]
+    call, count = _prepare(spec, arrays, [seed for seed in seeds if seed is not None], keywords)
     readable, options = tuple(call.operands), _native.Options(**call.options)
-    return _native.jvp(call.spec, readable[:count], readable[count:], options)
+    return _native.jvp(call.spec, readable[:count], readable[count:], held, options)
 
 
 def _prepare(
-    spec: str, operands: Iterable[ArrayLike], seeds: list[Any], keywords: EngineKeywords
+    spec: SpecLike, operands: Iterable[ArrayLike], seeds: list[Any], keywords: EngineKeywords
 ) -> tuple[Call, int]:
     """A call whose operands are followed by the seeds, and the count of those operands."""
     arrays = [as_array(operand) for operand in operands]
-    dtype = result_type(arrays, None, None)
+    dtype = result_type(arrays, None, requested_type(keywords))
     seeds = [as_array_beside(seed, dtype) for seed in seeds]
     return prepare_for_engine(spec, [*arrays, *seeds], keywords), len(arrays)

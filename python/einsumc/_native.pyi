@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, final
 
 import numpy as np
@@ -30,7 +30,11 @@ def tensordot_spec(
 ) -> str: ...
 def vjp(spec: str, arrays: tuple[Array, ...], options: Options, with_value: bool) -> list[Any]: ...
 def jvp(
-    spec: str, operands: tuple[Array, ...], tangents: tuple[Array, ...], options: Options
+    spec: str,
+    operands: tuple[Array, ...],
+    tangents: tuple[Array, ...],
+    held: Sequence[int],
+    options: Options,
 ) -> Any: ...
 
 @final
@@ -60,7 +64,7 @@ class Path:
 
 class Plan:
     def __new__(
-        cls, spec: str, operands: Sequence[Description], options: Options, is_direct: bool
+        cls, source: Callable[[], tuple[str, Sequence[Description], Options]], is_direct: bool
     ) -> Self: ...
     def __call__(self, *operands: Any, out: Array | None = None) -> Any: ...
     @property

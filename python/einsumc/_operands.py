@@ -1,5 +1,6 @@
 """Positional arguments to a spec, and to arrays that the engine can read in place."""
 
+import math
 import operator
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,18 +10,30 @@ import numpy as np
 from . import _native
 from ._types import Array, Casting
 
+#: `numpy.finfo` does not know this type.
+_LARGEST_BFLOAT16 = float.fromhex("0x1.fep127")
+
 
 def split_arguments(arguments: Sequence[Any]) -> tuple[str, list[Array]]:
     """The spec and the operands, from NumPy's string form or its interleaved form."""
-    if arguments and isinstance(arguments[0], str | bytes):
-        spec = arguments[0].decode() if isinstance(arguments[0], bytes) else arguments[0]
-        return spec, [as_array(operand) for operand in arguments[1:]]
+    if arguments and isinstance(arguments[0], str | bytes | _native.Spec):
+        return spec_text(arguments[0]), [as_array(operand) for operand in arguments[1:]]
     if len(arguments) < 2:
         raise ValueError("einsum needs a spec and its operands, or operands and their label lists")
     spec = ",".join(map(_label_list, arguments[1::2]))
     if len(arguments) % 2:
         spec += "->" + _label_list(arguments[-1])
     return spec, [as_array(operand) for operand in arguments[:-1:2]]
+
+
+def spec_text(spec: Any) -> str:
+    if isinstance(spec, bytes):
+        return spec.decode()
+    if isinstance(spec, _native.Spec):
+        return str(spec)
+    if not isinstance(spec, str):
+        raise TypeError(f"the spec must be a string or a Spec, not {type(spec).__name__}")
+    return spec
 
 
 def _label_list(labels: Iterable[Any]) -> str:
@@ -63,18 +76,26 @@ def _has_masked_cells(operand: Any) -> bool:
     return False
 
 
+def is_plain_number(operand: Any) -> bool:
+    return type(operand) in (int, float, complex)
+
+
 def as_array_beside(operand: Any, dtype: np.dtype[Any]) -> Array:
     """As `as_array`, but a plain number takes `dtype` if it is of no higher kind, and fits."""
     array = as_array(operand)
-    if type(operand) not in (int, float, complex):
+    if not is_plain_number(operand):
         return array
     if dtype.kind in "iu" and type(operand) is int:
         limits = np.iinfo(dtype)
         return array.astype(dtype) if limits.min <= operand <= limits.max else array
-    if dtype.kind == "f" and type(operand) is complex:
-        dtype = np.result_type(dtype, np.complex64)
-    fits = dtype.kind in "fc" and abs(operand) <= float(np.finfo(dtype).max)
-    return array.astype(dtype) if fits else array
+    if dtype.kind in "biu":
+        return array
+    if type(operand) is complex:
+        dtype = _native.promote([dtype, np.dtype(np.complex64)])
+    largest = _LARGEST_BFLOAT16 if dtype.name == "bfloat16" else float(np.finfo(dtype).max)
+    parts = operand.real, operand.imag
+    overflows = any(largest < abs(part) < math.inf for part in parts)
+    return array if overflows else array.astype(dtype)
 
 
 def as_shape(extents: Iterable[Any]) -> tuple[int, ...]:

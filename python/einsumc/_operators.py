@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
 from ._call import prepare_for_engine, requested_type
-from ._operands import as_array, as_shape, readable, result_type
-from ._types import Array, Casting, EngineKeywords
+from ._operands import as_array, as_array_beside, as_shape, is_plain_number, readable, result_type
+from ._types import Array, Casting, EngineKeywords, SpecLike
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -45,12 +47,13 @@ class LinearOperator:
 
     def __init__(
         self,
-        spec: str,
+        spec: SpecLike,
         operands: Iterable[ArrayLike | Variable],
         **keywords: Unpack[EngineKeywords],
     ) -> None:
-        self._engine = _native.LinearOperator(*_arguments(spec, list(operands), keywords))
-        self._read = _Reader(keywords)
+        text, given, options = _arguments(spec, list(operands), keywords)
+        self._engine = _native.LinearOperator(text, given, options)
+        self._read = _Reader.of(keywords).beside(given)
 
     def __repr__(self) -> str:
         return f"<LinearOperator from {self.input_shape} to {self.output_shape}>"
@@ -89,14 +92,14 @@ class MultilinearOperator:
 
     def __init__(
         self,
-        spec: str,
+        spec: SpecLike,
         operands: Mapping[str, ArrayLike | Variable],
         **keywords: Unpack[EngineKeywords],
     ) -> None:
-        spec, given, options = _arguments(spec, list(_by_name(operands).values()), keywords)
+        text, given, options = _arguments(spec, list(_by_name(operands).values()), keywords)
         named = list(zip(operands, given, strict=True))
-        self._engine = _native.MultilinearOperator(spec, named, options)
-        self._read = _Reader(keywords)
+        self._engine = _native.MultilinearOperator(text, named, options)
+        self._read = _Reader.of(keywords).beside(given)
 
     def __repr__(self) -> str:
         return f"<MultilinearOperator to {self.output_shape}>"
@@ -112,7 +115,8 @@ class MultilinearOperator:
 
     def jacobian(self, point: Mapping[str, ArrayLike], /) -> Jacobian:
         """The derivative at `point`, which is copied."""
-        return Jacobian(self._engine.jacobian(self._read.named(point)), self._read)
+        named = self._read.named(point)
+        return Jacobian(self._engine.jacobian(named), self._read.beside(dict(named).values()))
 
 
 class Jacobian:
@@ -135,33 +139,47 @@ class Jacobian:
 
 
 def _arguments(
-    spec: str, operands: Sequence[Any], keywords: EngineKeywords
+    spec: SpecLike, operands: Sequence[Any], keywords: EngineKeywords
 ) -> tuple[str, list[Array | tuple[int, ...]], _native.Options]:
     """What the engine makes an operator from."""
     constants = [operand for operand in operands if not isinstance(operand, Variable)]
     call = prepare_for_engine(spec, constants, keywords)
     arrays = iter(call.operands)
     given = [item.shape if isinstance(item, Variable) else next(arrays) for item in operands]
-    # Unless a type is asked for, each call's inputs have a say in it.
-    open_type = {"dtype": None} if requested_type(keywords) is None else {}
-    return call.spec, given, _native.Options(**call.options | open_type)
+    return call.spec, given, _native.Options(**call.options)
 
 
+@dataclass(frozen=True, slots=True)
 class _Reader:
     """Makes the inputs of an operator's calls readable, by its rule for casting."""
 
-    __slots__ = ("_casting", "_dtype")
+    requested: Any
+    casting: Casting
+    #: The types of the arrays that an input meets, which a plain number does not widen.
+    others: frozenset[np.dtype[Any]] = frozenset()
 
-    def __init__(self, keywords: EngineKeywords) -> None:
-        self._dtype = requested_type(keywords)
-        self._casting: Casting = keywords.get("casting", "safe")
+    @staticmethod
+    def of(keywords: EngineKeywords) -> _Reader:
+        return _Reader(requested_type(keywords), keywords.get("casting", "safe"))
+
+    def beside(self, operands: Iterable[Any]) -> _Reader:
+        dtypes = {operand.dtype for operand in operands if isinstance(operand, np.ndarray)}
+        return replace(self, others=self.others | dtypes)
 
     def one(self, operand: Any) -> Array:
+        if is_plain_number(operand):
+            dtypes = self.others if self.requested is None else [np.dtype(self.requested)]
+            operand = as_array_beside(operand, _native.promote(list(dtypes)))
         arrays = [as_array(operand)]
-        return readable(arrays, result_type(arrays, None, self._dtype), self._casting)[0]
+        return readable(arrays, result_type(arrays, None, self.requested), self.casting)[0]
 
     def named(self, operands: Mapping[str, Any]) -> list[tuple[str, Array]]:
-        return [(name, self.one(operand)) for name, operand in _by_name(operands).items()]
+        numbers = {name: x for name, x in _by_name(operands).items() if is_plain_number(x)}
+        arrays = {name: self.one(x) for name, x in operands.items() if name not in numbers}
+        if numbers:
+            reader = self.beside(arrays.values())
+            arrays |= {name: reader.one(number) for name, number in numbers.items()}
+        return list(arrays.items())
 
 
 def _by_name(operands: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -11,21 +11,21 @@ from numpy.typing import DTypeLike
 from . import _native
 from ._call import prepare
 from ._native import Path
-from ._operands import as_shape
-from ._types import Keywords, Optimize
+from ._operands import as_shape, spec_text
+from ._types import Keywords, Optimize, SpecLike
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
 def find_path(
-    spec: str,
+    spec: SpecLike,
     shapes: Iterable[Iterable[int]],
     optimize: Optimize = "auto",
     minimize: Literal["time", "flops", "size"] = "time",
     seconds: float | None = None,
     seed: int = 0,
-    memory_limit: int | None = None,
+    memory_limit: float | None = None,
     *,
     dtype: DTypeLike = np.float64,
     params: Mapping[str, int] | None = None,
@@ -65,7 +65,7 @@ def find_path(
         rel_temperature=rel_temperature,
         nbranch=nbranch,
     )
-    return _native.find_path(spec, extents, options)
+    return _native.find_path(spec_text(spec), extents, options)
 
 
 def einsum_path(*arguments: Any, **keywords: Unpack[Keywords]) -> tuple[list[Any], str]:

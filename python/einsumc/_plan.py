@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from . import _native
+import numpy as np
+
+from . import _native, _recipe
 from ._call import describe, prepare
 from ._einsum import einsum
 from ._operands import as_array
-from ._types import Array, Keywords
+from ._recipe import Recipe
+from ._types import Array, Description, Keywords
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_RECIPE_VERSION = 1
+_Inputs: TypeAlias = tuple[str, list[Description], _native.Options]
 
 
 def compile(*arguments: Any, **keywords: Unpack[Keywords]) -> Plan:
@@ -26,53 +31,70 @@ def compile(*arguments: Any, **keywords: Unpack[Keywords]) -> Plan:
     11
     """
     call = prepare(arguments, None, keywords)
-    recipe = {
-        "version": _RECIPE_VERSION,
-        "spec": call.spec,
-        "operands": describe(call.operands),
-        "options": {name: _snapshot(value) for name, value in call.options.items()},
-        "order": "F" if call.is_column_major else "C",
-        "casting": keywords.get("casting", "safe"),
-    }
-    return Plan(recipe, keywords.get("executor"))
+    inputs = call.spec, describe(call.operands), _native.Options(**call.options)
+    plan = _make(lambda: inputs, call.is_column_major, keywords.get("executor"))
+    plan._recipe = _recipe.write(call, keywords, plan.path)
+    return plan
 
 
-def _snapshot(value: Any) -> Any:
-    return dict(value) if isinstance(value, dict) else value
+def _load_plan(version: int, recipe: Recipe) -> Plan:
+    """Pickles call this as `einsumc._load_plan`, so its name and arguments never change."""
+    if version != _recipe.VERSION:
+        raise ValueError(
+            f"the plan was pickled in version {version} of the format, "
+            f"and this einsumc reads version {_recipe.VERSION}"
+        )
+    plan = _make(partial(_inputs, recipe), recipe["order"] == "F", None)
+    plan._recipe = recipe
+    return plan
+
+
+_load_plan.__module__ = "einsumc"
+
+
+def _inputs(recipe: Recipe) -> _Inputs:
+    options = _native.Options(**_recipe.read_options(recipe))
+    return recipe["spec"], _recipe.read_operands(recipe), options
+
+
+def _make(source: Callable[[], _Inputs], is_column_major: bool, executor: Any) -> Plan:
+    """A plan that is compiled at first use. The caller gives it its recipe."""
+    plan = _native.Plan.__new__(Plan, source, executor is None and not is_column_major)
+    plan._executor, plan._options = executor, None
+    return plan
 
 
 class Plan(_native.Plan):
     """A compiled einsum, which `compile` returns. Call it as ``plan(*operands, out=None)``.
 
     Operands must have the examples' shapes. If their strides or types differ, the plan's path is
-    compiled again for them, through the cache. A plan pickles as its recipe and its path.
+    compiled again for them, through the cache. A plan pickles as its recipe and its path, without
+    its executor, and is compiled again at its first use.
     """
 
     __module__ = "einsumc"
-    __slots__ = ("_executor", "_recipe")
+    __slots__ = ("_executor", "_options", "_recipe")
     _executor: Any
-    _recipe: dict[str, Any]
+    #: The recipe's options, once a call has needed them.
+    _options: dict[str, Any] | None
+    _recipe: Recipe
 
-    def __new__(cls, recipe: dict[str, Any], executor: Any = None) -> Plan:
-        if recipe["version"] != _RECIPE_VERSION:
-            raise ValueError(
-                f"the plan was pickled in version {recipe['version']} of the format, "
-                f"and this einsumc reads version {_RECIPE_VERSION}"
-            )
-        options = _native.Options(**recipe["options"])
-        is_direct = executor is None and recipe["order"] == "C"
-        plan = super().__new__(cls, recipe["spec"], recipe["operands"], options, is_direct)
-        plan._recipe = recipe | {"options": recipe["options"] | {"optimize": plan.path}}
-        plan._executor = executor
-        return plan
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Plan:
+        raise TypeError("a Plan is made by einsumc.compile(spec, *example_operands)")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Plan, (self._recipe,)
+        return _load_plan, (_recipe.VERSION, self._recipe)
+
+    def __copy__(self) -> Plan:
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Plan:
+        return self
 
     def __repr__(self) -> str:
         spec = self._recipe["spec"]
         shown = spec if len(spec) <= 60 else spec[:60] + "..."
-        return f"<Plan {shown!r} giving {self.dtype} {self.shape}>"
+        return f"<Plan {shown!r}>"
 
     def _call(self, *operands: Any, out: Array | None = None) -> Any:
         """Every call that does not fit the compiled code exactly."""
@@ -85,12 +107,14 @@ class Plan(_native.Plan):
                     f"operand {position} has shape {arrays[position].shape}, "
                     f"but the plan was compiled for {shape}"
                 )
-        return einsum(
-            recipe["spec"],
-            *arrays,
-            out=out,
-            order=recipe["order"],
-            casting=recipe["casting"],
-            executor=self._executor,
-            **recipe["options"],
-        )
+        if self._options is None:
+            self._options = _recipe.read_options(recipe)
+        keywords: dict[str, Any] = {"order": recipe["order"], "casting": recipe["casting"]}
+        keywords |= self._options
+        if keywords["dtype"] is None:
+            # As in `einsum` of the examples, `out` has a say in the type.
+            dtypes = [dtype for dtype, _, _ in _recipe.read_operands(recipe)]
+            if isinstance(out, np.ndarray):
+                dtypes.append(out.dtype)
+            keywords["dtype"] = _native.promote(dtypes)
+        return einsum(recipe["spec"], *arrays, out=out, executor=self._executor, **keywords)

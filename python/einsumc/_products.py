@@ -71,7 +71,10 @@ def tensordot(
     [4, 6]
     """
     left, right = as_array(a), as_array(b)
-    spec = _native.tensordot_spec(left.shape, right.shape, _tensordot_axes(axes))
+    try:
+        spec = _native.tensordot_spec(left.shape, right.shape, _tensordot_axes(axes))
+    except OverflowError:
+        raise np.exceptions.AxisError("an axis or a count of axes is out of range") from None
     return einsum(spec, left, right, out=out, **keywords)
 
 

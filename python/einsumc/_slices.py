@@ -51,7 +51,7 @@ class Task:
 
 def contract_on(executor: Any, call: Call) -> Array:
     options = _native.Options(**call.options)
-    plan = _native.Plan(call.spec, describe(call.operands), options, False)
+    plan = _native.Plan(lambda: (call.spec, describe(call.operands), options), False)
     dtype = _accumulator(plan.dtype, call.options.get("precision"))
     reduction = _REDUCTIONS.get(call.options.get("semiring", ""), np.add)
     total = np.full(plan.shape, _identity(reduction, dtype), dtype)

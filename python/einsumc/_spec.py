@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping
 from typing import SupportsIndex
 
 from . import _native
-from ._operands import as_shape
+from ._operands import as_shape, spec_text
+from ._types import SpecLike
 
 
 class Spec(_native.Spec):
-    """A parsed einsum, in any notation. The specs that it gives are strings, ready for `einsum`.
+    """A parsed einsum, in any notation. It is accepted wherever a spec string is.
 
     >>> spec = Spec("ij,jk")
     >>> spec.explicit, spec.contracted_labels, spec.work_exponent, spec.memory_exponent
@@ -17,6 +18,9 @@ class Spec(_native.Spec):
 
     __module__ = "einsumc"
     __slots__ = ()
+
+    def __new__(cls, text: SpecLike) -> "Spec":
+        return super().__new__(cls, spec_text(text))
 
     def __reduce__(self) -> tuple[type["Spec"], tuple[str]]:
         return Spec, (str(self),)

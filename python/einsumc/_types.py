@@ -6,12 +6,13 @@ from typing import Any, Literal, TypeAlias, TypedDict
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ._native import Path
+from ._native import Path, Spec
 
 Array: TypeAlias = NDArray[Any]
 Casting: TypeAlias = Literal["no", "equiv", "safe", "same_kind", "unsafe"]
 Description: TypeAlias = tuple[np.dtype[Any], tuple[int, ...], tuple[int, ...]]
 Optimize: TypeAlias = bool | str | Path | Sequence[str | Sequence[int] | float]
+SpecLike: TypeAlias = str | Spec
 
 
 class EngineKeywords(TypedDict, total=False):
@@ -20,7 +21,7 @@ class EngineKeywords(TypedDict, total=False):
     dtype: DTypeLike | None
     casting: Casting
     optimize: Optimize | None
-    memory_limit: int | None
+    memory_limit: float | None
     semiring: Literal["sum-product", "max-plus", "min-plus", "sum-plus"]
     params: Mapping[str, int] | None
     sizes: Mapping[str, int] | None

@@ -30,14 +30,17 @@ pub fn vjp<'py>(
     results.into_iter().map(|tensor| adopt(py, tensor)).collect()
 }
 
+/// The operands at the `held` positions have no tangent.
 #[pyfunction]
 pub fn jvp<'py>(
     spec: &str,
     operands: &Bound<'py, PyTuple>,
     tangents: &Bound<'py, PyTuple>,
+    held: Vec<usize>,
     options: &Options,
 ) -> PyResult<Object<'py>> {
     let (py, operands, tangents) = (operands.py(), views(operands)?, views(tangents)?);
-    let jvp = |options: &einsumc::Options| options.jvp(spec, &operands[..], &tangents[..]);
+    let jvp =
+        |options: &einsumc::Options| options.jvp_holding(spec, &operands[..], &tangents[..], &held);
     adopt(py, interrupt::search(py, &options.0, jvp)?)
 }

@@ -7,7 +7,7 @@ use einsumc::{Error, Optimize, SearchOptions};
 use numpy::PyArrayDescr;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyString};
+use pyo3::types::{PyBool, PyDict, PyFloat, PyString};
 
 use crate::arrays;
 use crate::errors::to_exception;
@@ -28,7 +28,7 @@ impl Options {
             match name {
                 "optimize" => options = options.optimize(optimize(&value)?),
                 "minimize" => options = options.minimize(named(name, &value)?),
-                "memory_limit" => options = options.memory_limit(count(name, &value)?),
+                "memory_limit" => options = options.memory_limit(bytes(name, &value)?),
                 "semiring" => options = options.semiring(named(name, &value)?),
                 "precision" => options = options.precision(named(name, &value)?),
                 "threads" => options = options.threads(count(name, &value)?),
@@ -40,7 +40,7 @@ impl Options {
                 "seed" => search = search.seed(count(name, &value)? as u64),
                 "repeats" => search = search.repeats(count(name, &value)?),
                 "temperature" => search = search.temperature(value.extract()?),
-                "rel_temperature" => search = search.rel_temperature(value.is_truthy()?),
+                "rel_temperature" => search = search.rel_temperature(flag(name, &value)?),
                 "nbranch" => search = search.nbranch(count(name, &value)?),
                 _ => return Err(PyTypeError::new_err(format!("unknown option '{name}'"))),
             }
@@ -85,7 +85,7 @@ fn bindings(
     })?;
     for (name, value) in &entries {
         options = match keyword {
-            "params" if name == "use_padding" => options.use_padding(value.is_truthy()?),
+            "params" if name == "use_padding" => options.use_padding(flag(name, value)?),
             "params" => options.param(name, count(name, value)?),
             "sizes" => options.size(name, count(name, value)?),
             _ => options.row(name, count(name, value)?),
@@ -98,6 +98,22 @@ fn named<T: FromStr<Err: Into<Error>>>(keyword: &str, value: &Bound<'_, PyAny>) 
     let not_text = |_| PyTypeError::new_err(format!("{keyword} must be a string"));
     let name = value.cast::<PyString>().map_err(not_text)?.to_str()?;
     name.parse().map_err(|error: T::Err| to_exception(error.into()))
+}
+
+/// Truthiness would read the string "false" as true.
+fn flag(what: &str, value: &Bound<'_, PyAny>) -> PyResult<bool> {
+    value.extract().or_else(|_: PyErr| match value.extract::<u8>() {
+        Ok(number @ 0..=1) => Ok(number == 1),
+        _ => Err(PyTypeError::new_err(format!("{what} must be True or False, not {value:?}"))),
+    })
+}
+
+/// A count that may be written as a float, such as `1e9`.
+fn bytes(what: &str, value: &Bound<'_, PyAny>) -> PyResult<usize> {
+    match value.cast::<PyFloat>() {
+        Ok(float) if float.value().fract() == 0.0 => count(what, &value.call_method0("__int__")?),
+        _ => count(what, value),
+    }
 }
 
 fn count(what: &str, value: &Bound<'_, PyAny>) -> PyResult<usize> {

@@ -1,5 +1,7 @@
 //! The base class of `einsumc.Plan`: the compiled plan, and calls that fit it exactly.
 
+use std::sync::OnceLock;
+
 use einsumc::{Layout, Spec, View};
 use numpy::PyArrayDescr;
 use pyo3::prelude::*;
@@ -19,27 +21,40 @@ type SlicedLabel = (String, usize, Vec<(usize, usize)>, Vec<usize>);
 
 #[pyclass(frozen, subclass, module = "einsumc._native")]
 pub struct Plan {
-    plan: einsumc::Plan,
+    /// Gives the spec, the operands' descriptions and the options. It is called at first use, so
+    /// that a plan which cannot be compiled here can still be unpickled.
+    source: Py<PyAny>,
+    compiled: OnceLock<einsumc::Plan>,
     /// Whether the options leave nothing for Python to do around a run.
     is_direct: bool,
+}
+
+impl Plan {
+    #[inline]
+    fn compiled(&self, py: Python<'_>) -> PyResult<&einsumc::Plan> {
+        self.compiled.get().map_or_else(|| self.compile(py), Ok)
+    }
+
+    /// Holds no lock, so two threads may both compile; the earlier plan stays.
+    #[cold]
+    fn compile(&self, py: Python<'_>) -> PyResult<&einsumc::Plan> {
+        let (spec, operands, options): (String, Vec<Description<'_>>, Bound<'_, Options>) =
+            self.source.bind(py).call0()?.extract()?;
+        let layout = |(descriptor, shape, strides): &Description<'_>| {
+            Layout::strided(arrays::from_numpy(descriptor)?, shape, strides).map_err(to_exception)
+        };
+        let layouts = operands.iter().map(layout).collect::<PyResult<Vec<_>>>()?;
+        let compile = |options: &_| einsumc::Plan::new(&Spec::parse(&spec)?, &layouts, options);
+        let plan = interrupt::search(py, &options.get().0, compile)?;
+        Ok(self.compiled.get_or_init(|| plan))
+    }
 }
 
 #[pymethods]
 impl Plan {
     #[new]
-    fn new(
-        py: Python<'_>,
-        spec: &str,
-        operands: Vec<Description<'_>>,
-        options: &Options,
-        is_direct: bool,
-    ) -> PyResult<Plan> {
-        let layout = |(descriptor, shape, strides): &Description<'_>| {
-            Layout::strided(arrays::from_numpy(descriptor)?, shape, strides).map_err(to_exception)
-        };
-        let layouts = operands.iter().map(layout).collect::<PyResult<Vec<_>>>()?;
-        let compile = |options: &_| einsumc::Plan::new(&Spec::parse(spec)?, &layouts, options);
-        Ok(Plan { plan: interrupt::search(py, &options.0, compile)?, is_direct })
+    fn new(source: Py<PyAny>, is_direct: bool) -> Plan {
+        Plan { source, compiled: OnceLock::new(), is_direct }
     }
 
     #[pyo3(signature = (*operands, **keywords))]
@@ -48,9 +63,10 @@ impl Plan {
         operands: &Bound<'py, PyTuple>,
         keywords: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let (py, Plan { plan, is_direct }) = (this.py(), this.get());
+        let py = this.py();
         let mut views = Views::new();
-        if *is_direct
+        if this.get().is_direct
+            && let plan = this.get().compiled(py)?
             && arrays::read_all(operands.iter_borrowed(), &mut views)
             && views.iter().map(View::layout).eq(plan.operands())
         {
@@ -70,42 +86,43 @@ impl Plan {
     /// The shape of the result.
     #[getter]
     fn shape<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
-        PyTuple::new(py, self.plan.output().shape())
+        PyTuple::new(py, self.compiled(py)?.output().shape())
     }
 
     /// The element type of the result.
     #[getter]
     fn dtype<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArrayDescr>> {
-        arrays::to_numpy(py, self.plan.output().dtype())
+        arrays::to_numpy(py, self.compiled(py)?.output().dtype())
     }
 
     /// The order of contraction.
     #[getter]
-    fn path(&self) -> Option<Path> {
-        self.plan.path().cloned().map(Path)
+    fn path(&self, py: Python<'_>) -> PyResult<Option<Path>> {
+        Ok(self.compiled(py)?.path().cloned().map(Path))
     }
 
     /// The arithmetic operations of one run.
     #[getter]
-    fn flops(&self) -> f64 {
-        self.plan.flops()
+    fn flops(&self, py: Python<'_>) -> PyResult<f64> {
+        Ok(self.compiled(py)?.flops())
     }
 
     /// The tensor IR.
     #[getter]
-    fn ir(&self) -> PyResult<String> {
-        self.text("ir")
+    fn ir(&self, py: Python<'_>) -> PyResult<String> {
+        self.text(py, "ir")
     }
 
     /// One stage of compilation as text: "ast", "path", "dot", "ir", "loops", "clif" or "asm".
-    fn text(&self, stage: &str) -> PyResult<String> {
-        guarded(|| self.plan.text(stage.parse()?))
+    fn text(&self, py: Python<'_>, stage: &str) -> PyResult<String> {
+        let plan = self.compiled(py)?;
+        guarded(|| plan.text(stage.parse()?))
     }
 
-    fn _sliced_labels(&self) -> Vec<SlicedLabel> {
-        let labels = self.plan.sliced_labels().into_iter();
-        labels
+    fn _sliced_labels(&self, py: Python<'_>) -> PyResult<Vec<SlicedLabel>> {
+        let labels = self.compiled(py)?.sliced_labels().into_iter();
+        Ok(labels
             .map(|label| (label.name, label.size, label.operand_axes, label.result_axes))
-            .collect()
+            .collect())
     }
 }

@@ -3,6 +3,7 @@
 use einsumc::{Axes, ErrorKind, Product};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
 use crate::errors::{guarded, to_exception};
 
@@ -33,22 +34,20 @@ pub fn dot_general_spec(
     guarded(|| product.spec(&lhs, &rhs))
 }
 
-#[derive(FromPyObject)]
-pub enum TensordotAxes {
-    Count(usize),
-    Lists(Vec<isize>, Vec<isize>),
-}
-
+/// `axes` is a count, or a pair of lists.
 #[pyfunction]
 pub fn tensordot_spec(
     py: Python<'_>,
     lhs: Shape,
     rhs: Shape,
-    axes: TensordotAxes,
+    axes: &Bound<'_, PyAny>,
 ) -> PyResult<String> {
-    let axes = match &axes {
-        TensordotAxes::Count(count) => Axes::Count(*count),
-        TensordotAxes::Lists(left, right) => Axes::Lists(left, right),
+    let lists: (Vec<isize>, Vec<isize>);
+    let axes = if axes.is_instance_of::<PyTuple>() {
+        lists = axes.extract()?;
+        Axes::Lists(&lists.0, &lists.1)
+    } else {
+        Axes::Count(axes.extract()?)
     };
     Product::Tensordot(axes).spec(&lhs, &rhs).or_else(|error| {
         if error.kind() != ErrorKind::Option {

@@ -103,6 +103,29 @@ def test_asking_to_optimise_allows_a_narrower_out_as_in_numpy_but_never_truncate
     assert out == 3
 
 
+@pytest.mark.parametrize(
+    ("value", "dtype"),
+    [(300, "int8"), (-1, "uint32"), (2, "bool"), (1e300, "float32"), (1j, "float64")],
+)
+def test_asking_to_optimise_loses_no_value_in_a_narrower_out(value, dtype):
+    out = np.zeros(1, dtype)
+    with pytest.raises(TypeError, match="cannot hold"):
+        einsum("i,i->i", [value], [1], out=out, optimize=True)
+    assert out == 0
+    assert einsum("i,i->i", [type(value)(1)], [1], out=out, optimize=True) == 1
+
+
+def test_use_padding_is_a_bool():
+    def convolve(flag):
+        return einsum("o+k; k => o", [1, 2, 3], [1, 1, 1], params={"use_padding": flag}).tolist()
+
+    assert [convolve(flag) for flag in (False, 0, np.False_)] == [[6]] * 3
+    assert [convolve(flag) for flag in (True, 1, np.True_)] == [[3, 6, 5]] * 3
+    for flag in "false", 2, None, 0.5:
+        with pytest.raises(TypeError, match="use_padding"):
+            convolve(flag)
+
+
 def test_strides_that_split_a_complex_number():
     records = np.zeros(3, [("z", np.complex128), ("x", np.float64)])
     records["z"] = [1j, 2, 3j]

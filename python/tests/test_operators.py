@@ -4,6 +4,7 @@ import gc
 
 import numpy as np
 import pytest
+from ml_dtypes import bfloat16
 from numpy.testing import assert_allclose, assert_array_equal
 
 import einsumc
@@ -104,6 +105,58 @@ def test_types_are_those_of_einsum():
     assert_array_equal(narrow.apply(np.ones(2)), np.float32(200), strict=True)
     with pytest.raises(TypeError):
         LinearOperator("i,i", [a, Variable(2)], dtype=np.float32).apply(np.ones(2))
+
+
+def test_a_gradient_has_the_type_of_its_operand():
+    operands = [np.float32([2]), np.array([3 + 1j]), np.int8([5])]
+    real, whole, integer = vjp("i,i,i", operands, 1)
+    assert_array_equal(real, np.float32([15]), strict=True)
+    assert_array_equal(whole, np.array([10 + 0j]), strict=True)
+    assert_array_equal(integer, np.array([6 + 2j]), strict=True)
+    assert vjp("i,i,i", operands, 1, dtype=complex)[0].tolist() == [15 + 5j]
+
+
+@cases
+@pytest.mark.parametrize("dtype", [bfloat16, np.float16, np.float32, np.float64])
+@pytest.mark.parametrize("wide", [np.float64, np.complex128])
+def test_a_narrow_gradient_is_the_wide_one_rounded(spec, shapes, options, dtype, wide):
+    operands = [np.asarray(x.real).astype(dtype) for x in draw(0, shapes)]
+    (seed,) = draw(1, [np.shape(einsum(spec, *operands, **options))])
+    cotangent = np.asarray(seed if wide is np.complex128 else seed.real)
+    expected = vjp(spec, operands, cotangent, dtype=wide, **options)
+    for actual, whole in zip(vjp(spec, operands, cotangent, **options), expected, strict=True):
+        assert_array_equal(actual, whole.real.astype(dtype), strict=True)
+
+
+def test_an_operand_without_a_tangent_adds_no_term():
+    operands = [[np.inf, 2], [3.0, 1]]
+    assert jvp("i,i->", operands, [[1.0, 1], None]) == 4
+    assert jvp("i,i->", operands, [None, [1.0, 1]]) == np.inf
+    assert jvp("i,i->", operands, [None, None]) == 0
+
+
+@pytest.mark.parametrize("dtype", [bfloat16, np.float16, np.float32, np.complex64])
+@pytest.mark.parametrize("number", [1, 1.0, np.inf])
+def test_a_plain_number_does_not_widen(dtype, number):
+    x = np.ones(2, dtype)
+    form = MultilinearOperator("i,->", {"x": Variable(2), "scale": Variable(())})
+    jacobian = form.jacobian({"scale": number, "x": x})
+    results = [
+        *value_and_vjp("i,i", [x, x], number)[:1],
+        jvp("i,->", [x, x[0]], [None, number]),
+        LinearOperator("i,i", [x, Variable(2)]).adjoint(number),
+        LinearOperator("i,->i", [x, Variable(())]).apply(number),
+        LinearOperator("i->", [Variable(2)], dtype=dtype).adjoint(number),
+        form.value({"scale": number, "x": x}),
+        *jacobian.adjoint(number).values(),
+    ]
+    assert [result.dtype for result in results] == [dtype] * len(results)
+
+
+def test_a_plain_number_widens_if_it_must():
+    operator = LinearOperator("i,i", [np.ones(1, bfloat16), Variable(1)])
+    assert_array_equal(operator.adjoint(1e39), np.array([1e39]), strict=True)
+    assert_array_equal(operator.adjoint(1j), np.complex64([1j]), strict=True)
 
 
 def test_a_second_vjp_compiles_nothing():

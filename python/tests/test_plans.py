@@ -1,12 +1,16 @@
 """Paths and plans as values."""
 
+import copy
+import io
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import networks
 import numpy as np
 import opt_einsum
 import pytest
+import samples
 from numpy.testing import assert_array_equal
 
 import einsumc
@@ -69,17 +73,93 @@ def test_a_plan_keeps_its_options_through_a_pickle():
     image = np.arange(24, dtype=np.int16).reshape(4, 6)[::-1]
     options = {"sizes": {"k": 2}, "semiring": "max-plus", "dtype": np.int32, "order": "F"}
     plan = einsumc.compile("r, 2*o<+k => r, o", image, **options)
-    copy = pickle.loads(pickle.dumps(plan))
-    assert copy.ir == plan.ir and copy(image).flags.f_contiguous
-    assert_array_equal(copy(image), image[:, 1::2].astype(np.int32), strict=True)
+    loaded = pickle.loads(pickle.dumps(plan))
+    assert loaded.ir == plan.ir and loaded(image).flags.f_contiguous
+    assert_array_equal(loaded(image), image[:, 1::2].astype(np.int32), strict=True)
 
 
-def test_a_plan_pickled_in_version_1_still_opens():
-    saved = Path(__file__).with_name("plan-v1.pickle").read_bytes()
-    a, b, c = chain()
-    assert_array_equal(pickle.loads(saved)(a, b, c), a @ b @ c)
+def saved(name):
+    return Path(__file__).with_name("pickles").joinpath(f"{name}-v1.pickle").read_bytes()
+
+
+@pytest.mark.parametrize("name", samples.CALLS)
+def test_a_plan_pickled_in_version_1_still_opens(name):
+    spec, operands, options = samples.CALLS[name]
+    expected = einsumc.einsum(spec, *operands, **options)
+    plan = pickle.loads(saved(name))
+    actual = plan(*operands)
+    assert_array_equal(actual, expected, strict=True)
+    assert actual.strides == expected.strides
+    assert bool(plan.path.sliced) == (name == "sliced")
+
+
+def test_a_later_version_is_refused():
     with pytest.raises(ValueError, match="version 2"):
-        pickle.loads(saved.replace(b"I1\n", b"I2\n", 1))
+        pickle.loads(saved("chain").replace(b"I1\n", b"I2\n", 1))
+
+
+@pytest.mark.parametrize("name", samples.CALLS)
+def test_a_pickle_names_only_its_loader_and_gives_the_same_program(name):
+    class Strict(pickle.Unpickler):
+        def find_class(self, module, attribute):
+            assert (module, attribute) == ("einsumc", "_load_plan")
+            return super().find_class(module, attribute)
+
+    plan = samples.plan(name)
+    loaded = Strict(io.BytesIO(pickle.dumps(plan))).load()
+    assert (loaded.ir, loaded.path.to_json()) == (plan.ir, plan.path.to_json())
+
+
+def test_a_plan_that_cannot_be_compiled_loads_and_fails_at_its_use():
+    plan, neighbour = pickle.loads(
+        pickle.dumps([samples.plan("sliced"), 7], protocol=0).replace(b"I4096\n", b"I1\n")
+    )
+    assert neighbour == 7 and networks.INPUTS in repr(pickle.loads(pickle.dumps(plan)))
+    for use in lambda: plan(*networks.operands()), lambda: plan.ir:
+        with pytest.raises(MemoryError, match="least"):
+            use()
+
+
+def test_a_copy_keeps_the_executor_and_a_pickle_drops_it():
+    with ThreadPoolExecutor(1) as pool:
+        plan = einsumc.compile("i->", [1, 2], executor=pool)
+    for twin in copy.copy(plan), copy.deepcopy(plan):
+        with pytest.raises(RuntimeError, match="shutdown"):
+            twin([1, 2])
+    assert pickle.loads(pickle.dumps(plan))([1, 2]) == 3
+
+
+def test_a_plan_is_made_by_compile_alone():
+    with pytest.raises(TypeError, match="compile"):
+        einsumc.Plan("ij,jk")
+
+
+def test_out_widens_a_plan_as_it_does_an_einsum():
+    ones, out = np.ones(300, np.uint8), np.zeros((), np.int64)
+    plan = einsumc.compile("i,i->", ones, ones)
+    for twin in plan, pickle.loads(pickle.dumps(plan)):
+        assert twin(ones, ones, out=out) == 300 and twin(ones, ones) == 44
+    assert einsumc.compile("i,i->", ones, ones, dtype=np.uint8)(ones, ones, out=out) == 44
+
+
+def test_a_spec_stands_wherever_a_string_does():
+    spec, x = einsumc.Spec("i,i"), [1, 2]
+    assert einsumc.Spec(spec) == spec
+    assert einsumc.einsum(spec, x, x) == einsumc.compile(spec, x, x)(x, x) == 5
+    assert einsumc.find_path(spec, [(2,), (2,)]).path == einsumc.einsum_path(spec, x, x)[0][1:]
+    assert einsumc.vjp(spec, [x, x], 1)[0].tolist() == x
+    assert einsumc.jvp(spec, [x, x], [x, x]) == 10
+    assert einsumc.LinearOperator(spec, [x, einsumc.Variable(2)]).apply(x) == 5
+    assert einsumc.MultilinearOperator(spec, {"a": x, "b": x}).value({}) == 5
+
+
+def test_a_memory_limit_may_be_a_whole_float():
+    shapes = [(8, 8, 8)] * 4
+    by_float = einsumc.find_path(networks.INPUTS, shapes, memory_limit=4096.0)
+    assert by_float == einsumc.find_path(networks.INPUTS, shapes, memory_limit=4096)
+    for limit in 0.5, np.inf, np.nan:
+        with pytest.raises(TypeError, match="memory_limit"):
+            einsumc.einsum("i", [1], memory_limit=limit)
 
 
 def test_an_impossible_memory_limit():

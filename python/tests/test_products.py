@@ -231,3 +231,9 @@ def test_a_spec_answers_without_data():
             spec.factorize(chosen)
     with pytest.raises(ValueError):
         spec.result_shape([(2, -3), (3, 4), (4, 5)])
+
+
+@pytest.mark.parametrize("axes", [2**70, ([2**70], [0]), (0, -(2**70))])
+def test_tensordot_refuses_huge_axes(axes):
+    with pytest.raises(np.exceptions.AxisError, match="out of range"):
+        einsumc.tensordot([1], [1], axes)
