@@ -55,6 +55,7 @@ pub fn clear() {
     cache.stats = Cache::EMPTY.stats;
     drop(cache);
     drop(entries);
+    crate::codegen::release();
     crate::runtime::arena::release();
 }
 

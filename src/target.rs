@@ -6,6 +6,9 @@ use std::sync::OnceLock;
 
 use crate::error::{Error, Result, choose};
 
+/// In bytes.
+pub(crate) const CACHE_LINE: usize = 64;
+
 /// The instruction set that kernels are generated in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]

@@ -7,6 +7,7 @@
 mod abi;
 mod code;
 mod compiler;
+mod cranelift;
 mod kernel;
 mod lanes;
 mod machine;
@@ -20,7 +21,8 @@ use einsumc_ir::loops::Nest;
 
 pub(crate) use self::abi::{Entry, Frame};
 pub(crate) use self::code::Code;
-use self::compiler::{Compiler, Listing};
+use self::compiler::Compiler;
+pub(crate) use self::nest::release;
 use crate::target::Target;
 
 #[derive(Debug)]
@@ -28,6 +30,12 @@ pub(crate) enum Failure {
     /// The system refuses executable memory, or Cranelift does not know the processor.
     NoExecutableMemory,
     Internal(String),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Listing {
+    Clif,
+    Assembly,
 }
 
 pub(crate) fn compile(nests: &[Nest], target: &Target) -> Result<Code, Failure> {

@@ -11,13 +11,11 @@ use cranelift_frontend::{FunctionBuilder, Variable};
 use einsumc_ir::loops::Kernel;
 
 use super::abi::Frame;
+use super::cranelift::ACCESS;
 use super::kernel;
 use super::lanes::{Lanes, byte_mask};
 use super::machine::*;
 use crate::target::Target;
-
-/// Users' data is only aligned to its element, so these flags must not claim more.
-pub(super) const ACCESS: MemFlagsData = MemFlagsData::new().with_notrap();
 
 /// Fills in the body of a kernel whose entry block is current and whose arguments are `arguments`.
 pub(super) fn build(
@@ -113,7 +111,7 @@ impl Portable<'_, '_> {
     }
 }
 
-pub(super) fn add_constant(builder: &mut FunctionBuilder, value: Value, constant: isize) -> Value {
+fn add_constant(builder: &mut FunctionBuilder, value: Value, constant: isize) -> Value {
     let constant = builder.ins().iconst(I64, constant as i64);
     builder.ins().iadd(value, constant)
 }

@@ -1,6 +1,6 @@
 //! Every constant of the cost model, with its reason. Costs are in cycles of a recent x86-64 core.
 
-pub(super) const CACHE_LINE: f64 = 64.0;
+pub(super) const CACHE_LINE: f64 = crate::target::CACHE_LINE as f64;
 
 // The core.
 

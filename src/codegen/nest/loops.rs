@@ -1,0 +1,137 @@
+//! An outline in Cranelift's IR: addressing, packing and the calls of kernels.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::{Block, ExternalName, GlobalValueData, InstBuilder, SigRef, Value};
+use cranelift_frontend::FunctionBuilder;
+use einsumc_ir::loops::OUTPUT;
+
+use super::outline::{Constant, Hole, Outline};
+use crate::codegen::abi::Frame;
+use crate::codegen::cranelift::ACCESS;
+
+/// Fills in the body of a nest, and returns the hole that each of its symbols stands for.
+pub(super) fn build(
+    builder: &mut FunctionBuilder,
+    arguments: [Value; 4],
+    outline: &Outline,
+) -> Vec<(ExternalName, Hole)> {
+    let [left, right, output, frame] = arguments;
+    let exit = builder.create_block();
+    let signature = builder.import_signature(builder.func.signature.clone());
+    let mut emitter = Emitter { builder, outline, signature, frame, exit, symbols: Vec::new() };
+    let resume = emitter.field(offset_of!(Frame, resume));
+    // Read before any loop overwrites them with the length of a block.
+    let lengths: Vec<Value> = (0..outline.loops).map(|depth| emitter.whole_length(depth)).collect();
+    emitter.level(0, &lengths, [left, right, output], resume);
+    emitter.builder.ins().jump(exit, &[]);
+    emitter.builder.switch_to_block(exit);
+    emitter.symbols
+}
+
+struct Emitter<'a, 'f> {
+    builder: &'a mut FunctionBuilder<'f>,
+    outline: &'a Outline,
+    /// Kernels are called as nests are.
+    signature: SigRef,
+    frame: Value,
+    exit: Block,
+    symbols: Vec<(ExternalName, Hole)>,
+}
+
+impl Emitter<'_, '_> {
+    /// Emits all that is inside `depth` loops.
+    fn level(&mut self, depth: usize, lengths: &[Value], pointers: [Value; 3], resume: Value) {
+        for (pack, &(input, _)) in
+            self.outline.packs.iter().enumerate().filter(|it| it.1.1 == depth)
+        {
+            let scratch = self.scratch(pack);
+            self.call(pack, [pointers[input], pointers[input], scratch]);
+        }
+        if depth == self.outline.loops {
+            return self.kernel(pointers, resume);
+        }
+
+        // The state of the loop: what is left of the axis, whether to resume, and the pointers.
+        let head = self.builder.create_block();
+        let first = [lengths[depth], resume, pointers[0], pointers[1], pointers[OUTPUT]];
+        let [left, resume, pointers @ ..] =
+            first.map(|_| self.builder.append_block_param(head, I64));
+        self.builder.ins().jump(head, &first.map(Into::into));
+        self.builder.switch_to_block(head);
+
+        let block = self.constant(Constant::Block(depth));
+        let length = self.builder.ins().umin(left, block);
+        let slot = self.plus(self.frame, Constant::LengthOffset(depth));
+        self.builder.ins().store(ACCESS, length, slot, 0);
+        self.level(depth + 1, lengths, pointers, resume);
+
+        let is_summed = self.constant(Constant::IsSummed(depth));
+        let resume = self.builder.ins().bor(resume, is_summed);
+        let [a, b, c] = [0, 1, OUTPUT].map(|x| self.plus(pointers[x], Constant::Step(depth, x)));
+        let more = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, left, block);
+        let left = self.builder.ins().isub(left, block);
+        let after = self.builder.create_block();
+        self.builder.ins().brif(more, head, &[left, resume, a, b, c].map(Into::into), after, &[]);
+        self.builder.switch_to_block(after);
+    }
+
+    fn kernel(&mut self, mut pointers: [Value; 3], resume: Value) {
+        for (pack, &(input, _)) in self.outline.packs.iter().enumerate() {
+            pointers[input] = self.scratch(pack);
+        }
+        self.builder.ins().store(ACCESS, resume, self.frame, offset_of!(Frame, resume) as i32);
+        self.call(self.outline.packs.len(), pointers);
+
+        if self.outline.loops > 0 {
+            let flag = self.field(offset_of!(Frame, cancelled));
+            let cancelled = self.builder.ins().atomic_load(I8, ACCESS, flag);
+            let carry_on = self.builder.create_block();
+            self.builder.ins().brif(cancelled, self.exit, &[], carry_on, &[]);
+            self.builder.switch_to_block(carry_on);
+        }
+    }
+
+    /// What a task covers of a loop's axis. The frame's length counts only for a shared one.
+    fn whole_length(&mut self, depth: usize) -> Value {
+        let extent = self.constant(Constant::Extent(depth));
+        let slot = self.plus(self.frame, Constant::LengthOffset(depth));
+        let share = self.builder.ins().load(I64, ACCESS, slot, 0);
+        self.builder.ins().select(extent, extent, share)
+    }
+
+    fn call(&mut self, kernel: usize, [a, b, c]: [Value; 3]) {
+        let address = self.hole(Hole::Kernel(kernel));
+        self.builder.ins().call_indirect(self.signature, address, &[a, b, c, self.frame]);
+    }
+
+    fn scratch(&mut self, pack: usize) -> Value {
+        let scratch = self.field(offset_of!(Frame, scratch));
+        self.plus(scratch, Constant::ScratchOffset(pack))
+    }
+
+    fn field(&mut self, offset: usize) -> Value {
+        self.builder.ins().load(I64, ACCESS, self.frame, offset as i32)
+    }
+
+    fn plus(&mut self, value: Value, constant: Constant) -> Value {
+        let constant = self.constant(constant);
+        self.builder.ins().iadd(value, constant)
+    }
+
+    fn constant(&mut self, constant: Constant) -> Value {
+        self.hole(Hole::Constant(constant))
+    }
+
+    /// The address of a distant symbol is left as eight bytes to relocate, on every processor.
+    fn hole(&mut self, hole: Hole) -> Value {
+        let name = ExternalName::testcase(hole.to_string());
+        self.symbols.push((name.clone(), hole));
+        let symbol =
+            GlobalValueData::Symbol { name, offset: 0.into(), colocated: false, tls: false };
+        let symbol = self.builder.create_global_value(symbol);
+        self.builder.ins().symbol_value(I64, symbol)
+    }
+}
