@@ -44,6 +44,17 @@ impl Lanes {
         matches!(self.offsets[..], [first, second, ..] if second != first && second != first + self.size as isize)
     }
 
+    /// The width of the one fetch, at offset zero, that a broadcast or a contiguous vector takes.
+    pub fn single_fetch(&self) -> Option<usize> {
+        let (mut is_broadcast, mut is_contiguous) = (true, self.offsets.len().is_power_of_two());
+        for (lane, &offset) in self.offsets.iter().enumerate() {
+            is_broadcast &= offset == 0;
+            is_contiguous &= offset == (lane * self.size) as isize;
+        }
+        (is_broadcast.then_some(self.size))
+            .or(is_contiguous.then(|| self.offsets.len() * self.size))
+    }
+
     /// Covers the lanes greedily, with fetches at most `widest` bytes wide.
     ///
     /// A fetch may read between the lowest and the highest lane, which is inside the operand's

@@ -16,20 +16,28 @@ pub(super) struct Algebra<'a> {
     pub formula: &'a Formula,
     pub lane: Lane,
     pub kind: Kind,
+    parts: usize,
+    element_bytes: usize,
 }
 
 impl<'a> Algebra<'a> {
     pub fn new(formula: &'a Formula) -> Algebra<'a> {
-        Algebra { formula, lane: lane_of(formula.arithmetic), kind: kind_of(formula.arithmetic) }
+        Algebra {
+            formula,
+            lane: lane_of(formula.arithmetic),
+            kind: kind_of(formula.arithmetic),
+            parts: formula.parts(),
+            element_bytes: formula.register_dtype().size(),
+        }
     }
 
     /// The size of an element in a register.
     pub fn element_bytes(&self) -> usize {
-        self.formula.register_dtype().size()
+        self.element_bytes
     }
 
     pub fn parts(&self) -> usize {
-        self.formula.parts()
+        self.parts
     }
 
     /// Whether what is loaded can be stored as it is.

@@ -9,8 +9,7 @@ use super::table::{Place, Table, Term, moved};
 use super::{Emitter, loop_levels};
 use crate::codegen::lanes::Lanes;
 use crate::codegen::machine::{Condition, Register, Unary};
-
-const CACHE_LINE: isize = 64;
+use crate::target::CACHE_LINE;
 
 /// One vector of the output, or one element where the lanes are summed.
 #[derive(Clone, Copy)]
@@ -21,11 +20,22 @@ struct Cell {
 }
 
 /// One instruction's worth of accumulation.
+#[derive(Clone, Copy)]
 struct Step {
     sum: Register,
-    loads: SmallVec<[Load; 2]>,
+    /// The loads that it takes from the tile's list: those of one term, or of two.
+    loads: usize,
     /// The lanes that count, where the others would add rubbish to a sum across lanes.
     partial: Option<usize>,
+}
+
+/// One part of one cell's term in a round.
+#[derive(Clone, Copy)]
+struct Turn {
+    cell: usize,
+    row: usize,
+    vector: usize,
+    part: usize,
 }
 
 impl Emitter<'_> {
@@ -44,21 +54,26 @@ impl Emitter<'_> {
         let terms = self.order_for_transposing(&table, &vectors, &rows);
         let sum = Register(0);
         let split = self.split_input(&table, &vectors[0]);
-        let steps: Vec<Step> =
-            terms.iter().flat_map(|term| self.steps_of(term, sum, split)).collect();
-        let uses = steps.iter().flat_map(|step| step.loads.clone()).collect();
-        let mut loads = Loads::new(uses, self.algebra.parts()..self.machine.registers());
+        let (parts, inputs) = (self.algebra.parts(), self.kernel.formula.inputs.len());
+        let mut uses = Vec::with_capacity(terms.len() * parts * inputs);
+        for term in &terms {
+            (0..parts).for_each(|part| uses.extend(self.loads_of(term, part, split)));
+        }
+        let mut loads = Loads::new(uses, parts..self.machine.registers());
         for operand in [0, 1, OUTPUT] {
             self.prefetch(operand, &table, terms.iter().map(|term| term[operand]));
         }
 
-        for (term, steps) in terms.iter().zip(steps.chunks(self.algebra.parts())) {
+        for term in &terms {
             let cell = Cell { place: term[OUTPUT], sum };
             if self.algebra.is_plain_copy() {
                 let sum = self.next_load(&mut loads, &table);
                 self.store(&table, Cell { sum, ..cell }, &mut loads);
             } else {
-                steps.iter().for_each(|step| self.step(step, true, &mut loads, &table));
+                for part in 0..parts {
+                    let step = Step { sum: Register(sum.0 + part), loads: inputs, partial: None };
+                    self.step(step, true, &mut loads, &table);
+                }
                 self.finish(&table, &[cell], split, &mut loads);
             }
             loads.unpin();
@@ -129,60 +144,74 @@ impl Emitter<'_> {
         let together = if self.sums_lanes() { 1 } else { vectors.len() };
         let (chains, parts) = (self.kernel.chains, self.algebra.parts());
 
+        let turns = self.turns(rows, &vectors[..together], split);
+        let depths = self.rows(true);
+        let rounds: Vec<(&[isize; 3], &[Term])> = (depths.iter())
+            .flat_map(|depth| vectors.chunks(together).map(move |vectors| (depth, vectors)))
+            .collect();
         let pairs_rounds =
             self.algebra.takes_two_terms() && chains == 1 && !self.sums_lanes() && started[0];
-        let mut steps: Vec<Step> = Vec::new();
-        let depths = self.rows(true);
-        let rounds =
-            depths.iter().flat_map(|depth| vectors.chunks(together).map(move |v| (depth, v)));
-        for (round, (depth, vectors)) in rounds.enumerate() {
-            let first = steps.len();
-            let terms = rows.iter().flat_map(|row| vectors.iter().map(|v| moved(v, row)));
-            for (cell, term) in terms.enumerate() {
-                let term = moved(&term, depth);
-                let used = table.patterns[term[OUTPUT].pattern].offsets.len();
-                let partial = (self.sums_lanes() && used < self.lane_count()).then_some(used);
-                let sum = Register((cell * chains + round % chains) * parts);
-                steps.extend(self.steps_of(&term, sum, split).map(|step| Step { partial, ..step }));
-            }
-            group_by_streamed_load(&mut steps[first..]);
-            if pairs_rounds && round % 2 == 1 {
-                join_with_round_before(&mut steps, first);
+
+        let inputs = self.kernel.formula.inputs.len();
+        let mut steps: Vec<Step> = Vec::with_capacity(rounds.len() * turns.len());
+        let mut uses: Vec<Load> = Vec::with_capacity(steps.capacity() * inputs);
+        for (number, rounds) in rounds.chunks(if pairs_rounds { 2 } else { 1 }).enumerate() {
+            let used = table.patterns[rounds[0].1[0][OUTPUT].pattern].offsets.len();
+            let partial = (self.sums_lanes() && used < self.lane_count()).then_some(used);
+            let chain = number % chains;
+            for turn in &turns {
+                for (depth, vectors) in rounds {
+                    let term = moved(&moved(&vectors[turn.vector], &rows[turn.row]), depth);
+                    uses.extend(self.loads_of(&term, turn.part, split));
+                }
+                let sum = Register((turn.cell * chains + chain) * parts + turn.part);
+                steps.push(Step { sum, loads: rounds.len() * inputs, partial });
             }
         }
 
-        let uses: Vec<Load> = steps.iter().flat_map(|step| step.loads.clone()).collect();
-        for input in 0..2 {
+        for input in 0..inputs {
             let places = uses.iter().filter(|load| load.input == input).map(|load| load.place);
             self.prefetch(input, &table, places);
         }
         let mut loads = Loads::new(uses, started.len()..self.machine.registers());
-        for step in &steps {
+        for step in steps {
             let starts = !std::mem::replace(&mut started[step.sum.0], true);
             self.step(step, starts, &mut loads, &table);
         }
     }
 
-    /// A complex product takes two steps: `split`'s real parts, then its imaginary parts.
-    fn steps_of(
-        &self,
-        term: &Term,
-        sum: Register,
-        split: usize,
-    ) -> impl Iterator<Item = Step> + use<> {
-        let (term, parts) = (*term, self.algebra.parts());
-        let inputs = self.kernel.formula.inputs.len();
-        (0..parts).map(move |part| {
-            let load = |input| Load {
-                input,
-                place: term[input],
-                part: (parts == 2 && input == split).then_some(part as u8),
-            };
-            Step {
-                sum: Register(sum.0 + part),
-                loads: (0..inputs).map(load).collect(),
-                partial: None,
+    /// The order within every round. Turns that share a load of the input with more distinct loads
+    /// come together, so that only the other input's have to stay in registers.
+    fn turns(&self, rows: &[[isize; 3]], vectors: &[Term], split: usize) -> Vec<Turn> {
+        let mut distinct: [SmallVec<[Load; 32]>; 2] = Default::default();
+        let mut ranked = Vec::with_capacity(rows.len() * vectors.len() * self.algebra.parts());
+        for cell in 0..rows.len() * vectors.len() {
+            let (row, vector) = (cell / vectors.len(), cell % vectors.len());
+            for part in 0..self.algebra.parts() {
+                let mut ranks = [0; 2];
+                for load in self.loads_of(&moved(&vectors[vector], &rows[row]), part, split) {
+                    let known = &mut distinct[load.input];
+                    ranks[load.input] =
+                        known.iter().position(|it| *it == load).unwrap_or_else(|| {
+                            known.push(load);
+                            known.len() - 1
+                        });
+                }
+                ranked.push((ranks, Turn { cell, row, vector, part }));
             }
+        }
+        let streamed = usize::from(distinct[1].len() > distinct[0].len());
+        ranked.sort_by_key(|(ranks, _)| ranks[streamed]);
+        ranked.into_iter().map(|(_, turn)| turn).collect()
+    }
+
+    /// A complex product has two parts: `split`'s real parts, then its imaginary parts.
+    fn loads_of(&self, term: &Term, part: usize, split: usize) -> impl Iterator<Item = Load> {
+        let part = (self.algebra.parts() == 2).then_some(part as u8);
+        (0..self.kernel.formula.inputs.len()).map(move |input| Load {
+            input,
+            place: term[input],
+            part: part.filter(|_| input == split),
         })
     }
 
@@ -191,18 +220,18 @@ impl Emitter<'_> {
         usize::from(table.patterns[term[1].pattern].is_broadcast())
     }
 
-    fn step(&mut self, step: &Step, starts: bool, loads: &mut Loads, table: &Table) {
-        let inputs: SmallVec<[Register; 2]> =
-            step.loads.iter().map(|_| self.next_load(loads, table)).collect();
+    fn step(&mut self, step: Step, starts: bool, loads: &mut Loads, table: &Table) {
+        let inputs = &mut [step.sum; 4][..step.loads];
+        inputs.fill_with(|| self.next_load(loads, table));
         if starts {
-            self.algebra.term(self.machine, step.sum, &inputs, loads);
+            self.algebra.term(self.machine, step.sum, inputs, loads);
         } else if let Some(used) = step.partial {
             let trial = loads.temporary();
             self.machine.unary(Unary::Copy, trial, step.sum);
-            self.algebra.accumulate(self.machine, trial, &inputs, loads);
+            self.algebra.accumulate(self.machine, trial, inputs, loads);
             self.machine.copy_prefix(step.sum, trial, used * self.algebra.element_bytes());
         } else {
-            self.algebra.accumulate(self.machine, step.sum, &inputs, loads);
+            self.algebra.accumulate(self.machine, step.sum, inputs, loads);
         }
         loads.unpin();
     }
@@ -287,16 +316,20 @@ impl Emitter<'_> {
         let Some(prefetch) = self.kernel.prefetches.iter().find(|p| p.operand == operand) else {
             return;
         };
-        let mut offsets: Vec<isize> = places
-            .flat_map(|at| table.patterns[at.pattern].offsets.iter().map(move |o| at.offset + o))
-            .collect();
+        let mut places: Vec<Place> = places.collect();
+        places.sort_unstable_by_key(|place| place.offset);
+        places.dedup();
+        let mut offsets = Vec::with_capacity(places.len() * self.lane_count());
+        for Place { offset, pattern } in places {
+            offsets.extend(table.patterns[pattern].offsets.iter().map(|lane| offset + lane));
+        }
         offsets.sort_unstable();
         let ahead = prefetch.distance.wrapping_mul(self.size(operand) as isize);
         let mut covered = isize::MIN;
         for offset in offsets {
             if offset >= covered {
                 self.machine.prefetch(self.address(operand, offset).plus(ahead));
-                covered = offset.saturating_add(CACHE_LINE);
+                covered = offset.saturating_add_unsigned(CACHE_LINE);
             }
         }
     }
@@ -304,29 +337,4 @@ impl Emitter<'_> {
     fn sums_lanes(&self) -> bool {
         self.kernel.lanes.first().is_some_and(|&axis| self.kernel.axes[axis].summed)
     }
-}
-
-/// Adds the loads of the steps from `first` on to those of the round before, cell by cell.
-fn join_with_round_before(steps: &mut Vec<Step>, first: usize) {
-    for later in steps.split_off(first) {
-        let earlier = steps.iter_mut().rfind(|step| step.sum == later.sum);
-        earlier.expect("every round has a step for each cell").loads.extend(later.loads);
-    }
-}
-
-/// Puts together the steps that share a load of the input with more distinct loads, so that only
-/// the other input's have to stay in registers.
-fn group_by_streamed_load(steps: &mut [Step]) {
-    let distinct = |input: usize| {
-        let mut loads: SmallVec<[Load; 32]> = SmallVec::new();
-        for load in steps.iter().filter_map(|step| step.loads.get(input)) {
-            if !loads.contains(load) {
-                loads.push(*load);
-            }
-        }
-        loads
-    };
-    let (left, right) = (distinct(0), distinct(1));
-    let (input, order) = if left.len() >= right.len() { (0, left) } else { (1, right) };
-    steps.sort_by_cached_key(|step| order.iter().position(|load| *load == step.loads[input]));
 }

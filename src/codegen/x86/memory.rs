@@ -7,7 +7,7 @@ use iced_x86::Code::*;
 use iced_x86::Instruction;
 
 use super::{Forms, X86};
-use crate::codegen::lanes::{Fetch, Lanes, Piece};
+use crate::codegen::lanes::{Lanes, Piece};
 use crate::codegen::machine::{Address, Machine, Register, Spare};
 
 pub(super) const BROADCAST_16: Forms =
@@ -15,6 +15,10 @@ pub(super) const BROADCAST_16: Forms =
 
 impl X86 {
     pub(super) fn gather(&mut self, to: Register, from: Address, lanes: &Lanes, spare: Spare) {
+        if let Some(width) = lanes.single_fetch() {
+            let instruction = self.fetch(to, from, width);
+            return self.emit(instruction);
+        }
         let fetches = lanes.fetches(self.vector_bytes(), self.wide && lanes.size >= 4);
         if lanes.size < 4 && fetches.len() > 1 {
             return self.gather_narrow(to, from, lanes);
@@ -22,15 +26,15 @@ impl X86 {
         for (number, fetch) in fetches.iter().enumerate() {
             let first = number == 0;
             if first && !fetch.overhangs {
-                let instruction = self.fetch(to, from, fetch);
+                let instruction = self.fetch(to, from.plus(fetch.offset), fetch.width);
                 self.emit(instruction);
             } else if self.wide {
                 self.set_mask(lane_mask(fetch.mask, 4));
-                let instruction = self.fetch(to, from, fetch);
+                let instruction = self.fetch(to, from.plus(fetch.offset), fetch.width);
                 self.emit_masked(instruction, first);
             } else {
                 let other = spare();
-                let instruction = self.fetch(other, from, fetch);
+                let instruction = self.fetch(other, from.plus(fetch.offset), fetch.width);
                 self.emit(instruction);
                 self.blend(to, other, lane_mask(fetch.mask, 4));
             }
@@ -42,9 +46,9 @@ impl X86 {
         &mut self,
         to: Register,
         from: Address,
-        fetch: &Fetch,
+        width: usize,
     ) -> Result<Instruction, iced_x86::IcedError> {
-        let forms = match fetch.width {
+        let forms = match width {
             1 => [VEX_Vpbroadcastb_ymm_xmmm8, EVEX_Vpbroadcastb_zmm_k1z_xmmm8],
             2 => [VEX_Vpbroadcastw_ymm_xmmm16, EVEX_Vpbroadcastw_zmm_k1z_xmmm16],
             4 => [VEX_Vbroadcastss_ymm_m32, EVEX_Vbroadcastss_zmm_k1z_xmmm32],
@@ -53,7 +57,7 @@ impl X86 {
             32 => [VEX_Vmovups_ymm_ymmm256, EVEX_Vbroadcastf32x8_zmm_k1z_m256],
             _ => [EVEX_Vmovups_zmm_k1z_zmmm512; 2],
         };
-        let memory = self.memory(from.plus(fetch.offset));
+        let memory = self.memory(from);
         Instruction::with2(self.code(forms), self.whole(to), memory)
     }
 
