@@ -4,7 +4,7 @@ use einsumc_ir::loops::Schedule;
 use einsumc_ir::tensor::Program;
 
 use crate::codegen::{self, Failure};
-use crate::runtime::execute::Machine;
+use crate::runtime::execute::Runner;
 pub(crate) use crate::runtime::execute::{Arguments, Control};
 use crate::runtime::fallback::Fallback;
 use crate::schedule::{schedule, working_bytes};
@@ -22,7 +22,7 @@ pub(crate) struct Executable {
 }
 
 enum Engine {
-    Generated(Machine),
+    Generated(Runner),
     Interpreted(Fallback),
 }
 
@@ -41,17 +41,17 @@ impl Executable {
             return Err(Error::new(ErrorKind::Option, format!("this processor cannot run {isa}")));
         }
         let target = Target::host(isa);
-        let machine = match isa {
+        let runner = match isa {
             Isa::Interpret => None,
             _ => {
                 let threads = threads.clamp(1, MAX_THREADS);
                 generate(schedule(&program, &target, threads, memory_limit)?, &target)?
             }
         };
-        let engine = match machine {
-            Some(mut machine) => {
-                machine.allow_memory(memory_limit.unwrap_or(usize::MAX));
-                Engine::Generated(machine)
+        let engine = match runner {
+            Some(mut runner) => {
+                runner.allow_memory(memory_limit.unwrap_or(usize::MAX));
+                Engine::Generated(runner)
             }
             None => Engine::Interpreted(Fallback::new(&program, memory_limit)?),
         };
@@ -71,7 +71,7 @@ impl Executable {
         // SAFETY: both engines were made from this program, and ask what this function does.
         unsafe {
             match &self.engine {
-                Engine::Generated(machine) => machine.run(arguments, control),
+                Engine::Generated(runner) => runner.run(arguments, control),
                 Engine::Interpreted(fallback) => fallback.run(arguments, control),
             }
         }
@@ -83,7 +83,7 @@ impl Executable {
 
     /// What runs the program: the interpreter, where executable memory was refused.
     pub fn isa(&self) -> Isa {
-        self.machine().map_or(Isa::Interpret, |_| self.target.isa)
+        self.runner().map_or(Isa::Interpret, |_| self.target.isa)
     }
 
     /// The loop IR. Like the other texts, it is empty for an interpreted program.
@@ -102,7 +102,7 @@ impl Executable {
     /// An estimate of one run on one thread.
     pub fn cycles(&self) -> u64 {
         match &self.engine {
-            Engine::Generated(machine) => machine.cycles(),
+            Engine::Generated(runner) => runner.cycles(),
             Engine::Interpreted(fallback) => fallback.cycles(),
         }
     }
@@ -110,33 +110,33 @@ impl Executable {
     /// All the memory that one run needs besides its operands and result.
     pub fn working_bytes(&self) -> usize {
         match &self.engine {
-            Engine::Generated(machine) => working_bytes(machine.schedule()),
+            Engine::Generated(runner) => working_bytes(runner.schedule()),
             Engine::Interpreted(fallback) => fallback.working_bytes(),
         }
     }
 
     /// The size of the generated code.
     pub fn code_bytes(&self) -> usize {
-        self.machine().map_or(0, Machine::code_bytes)
+        self.runner().map_or(0, Runner::code_bytes)
     }
 
     fn schedule(&self) -> Option<&Schedule> {
-        self.machine().map(Machine::schedule)
+        self.runner().map(Runner::schedule)
     }
 
-    fn machine(&self) -> Option<&Machine> {
+    fn runner(&self) -> Option<&Runner> {
         match &self.engine {
-            Engine::Generated(machine) => Some(machine),
+            Engine::Generated(runner) => Some(runner),
             Engine::Interpreted(_) => None,
         }
     }
 }
 
 /// `None` where the system refuses executable memory.
-fn generate(schedule: Schedule, target: &Target) -> Result<Option<Machine>> {
+fn generate(schedule: Schedule, target: &Target) -> Result<Option<Runner>> {
     match codegen::compile(&schedule.nests, target) {
         // SAFETY: `schedule` verifies what it returns, and the code is that of its nests.
-        Ok(code) => Ok(Some(unsafe { Machine::new(schedule, code) })),
+        Ok(code) => Ok(Some(unsafe { Runner::new(schedule, code) })),
         Err(Failure::NoExecutableMemory) => Ok(None),
         Err(Failure::Internal(fault)) => {
             Err(Error::new(ErrorKind::Internal, format!("code generation failed: {fault}")))

@@ -35,7 +35,7 @@ pub(crate) struct Control<'a> {
 }
 
 /// A schedule with its code.
-pub(crate) struct Machine {
+pub(crate) struct Runner {
     schedule: Schedule,
     /// By nest. They point into `code`.
     entries: Vec<Entry>,
@@ -58,12 +58,12 @@ pub(crate) struct PerWorker {
     pub pitch: usize,
 }
 
-impl Machine {
+impl Runner {
     /// # Safety
     ///
     /// The schedule is verified, and `code` was compiled from its nests for this processor.
-    pub unsafe fn new(schedule: Schedule, code: Code) -> Machine {
-        Machine {
+    pub unsafe fn new(schedule: Schedule, code: Code) -> Runner {
+        Runner {
             entries: (0..schedule.nests.len()).map(|nest| code.entry(nest)).collect(),
             scratch_bytes: schedule.scratch_bytes(),
             working_bytes: working_bytes(&schedule),
@@ -98,7 +98,7 @@ impl Machine {
 
     /// # Safety
     ///
-    /// As for [`Machine::run`], and the workspace has buffers of the schedule's sizes for all its
+    /// As for [`Runner::run`], and the workspace has buffers of the schedule's sizes for all its
     /// workers, which nobody else uses.
     #[inline]
     pub unsafe fn run_in(
@@ -114,7 +114,7 @@ impl Machine {
             done: AtomicU64::new(0),
             total: self.schedule.slice_count().max(1),
         });
-        let execution = Execution { machine: self, workspace, arguments, cancelled, progress };
+        let execution = Execution { runner: self, workspace, arguments, cancelled, progress };
         execution.steps(&self.schedule.steps, &[], 0);
         if execution.is_cancelled() {
             return Err(cancellation());
@@ -143,11 +143,11 @@ pub(super) fn cancellation() -> Error {
     Error::new(ErrorKind::Cancelled, "the contraction was cancelled")
 }
 
-/// One run. Only [`Machine::run_in`] makes one, so its caller's promises hold throughout.
+/// One run. Only [`Runner::run_in`] makes one, so its caller's promises hold throughout.
 ///
 /// Worker 0 is the calling thread.
 struct Execution<'a> {
-    machine: &'a Machine,
+    runner: &'a Runner,
     workspace: Workspace,
     arguments: &'a Arguments<'a>,
     cancelled: &'a AtomicBool,
@@ -185,7 +185,7 @@ impl Execution<'_> {
 
     #[inline(always)]
     fn run(&self, run: &Run, counters: &[usize], worker: usize) {
-        if !self.machine.schedule.nests[run.nest].shares.is_empty() {
+        if !self.runner.schedule.nests[run.nest].shares.is_empty() {
             return self.run_shares(run, counters, worker);
         }
         self.call(run, counters, worker, [0; 3], None);
@@ -193,7 +193,7 @@ impl Execution<'_> {
 
     #[inline(never)]
     fn run_shares(&self, run: &Run, counters: &[usize], worker: usize) {
-        let nest = &self.machine.schedule.nests[run.nest];
+        let nest = &self.runner.schedule.nests[run.nest];
         crew::share(run.workers, nest.task_count(), &|task, seat| {
             let mut lengths = [0; MAX_AXES];
             let offsets = nest.locate_task(task, &mut lengths);
@@ -221,7 +221,7 @@ impl Execution<'_> {
         // SAFETY: the fields are written in place, because clearing the lengths would take longer
         // than a tiny nest, which sets those that it reads. The schedule's verifier has proved that
         // the nest, at these addresses, stays inside buffers that `run_in`'s caller vouches for, and
-        // the machine keeps the code alive.
+        // the runner keeps the code alive.
         unsafe {
             (&raw mut (*frame).alpha).write(self.arguments.alpha);
             (&raw mut (*frame).beta).write(self.arguments.beta);
@@ -231,7 +231,7 @@ impl Execution<'_> {
             if let Some(&lengths) = lengths {
                 (&raw mut (*frame).lengths).write(lengths);
             }
-            self.machine.entries[run.nest](address(0), address(1), address(OUTPUT), frame);
+            self.runner.entries[run.nest](address(0), address(1), address(OUTPUT), frame);
         }
     }
 

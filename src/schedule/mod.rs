@@ -13,6 +13,7 @@
 mod blocks;
 mod border;
 mod builder;
+mod divisors;
 pub(crate) mod nest;
 mod pad;
 mod partials;

@@ -10,6 +10,7 @@ use einsumc_ir::tensor::Block;
 use super::blocks::first_block;
 use super::border::Bordered;
 use super::builder::Builder;
+use super::divisors::greatest_common_divisor;
 use super::work::{Window, Work};
 use crate::Result;
 
@@ -71,16 +72,9 @@ pub(super) fn scatters(work: &Work) -> bool {
 /// `a * i + b * j` repeats itself only when `i` moves by `b / gcd` and `j` by `a / gcd`.
 fn separating_block(work: &Work, window: &Window) -> Option<Block> {
     let [first, second] = window.terms[..] else { return None };
-    let divisor = gcd(first.coefficient, second.coefficient);
+    let divisor = greatest_common_divisor(first.coefficient, second.coefficient);
     let candidates = [(first, second), (second, first)]
         .map(|(term, other)| Block { label: term.label, length: other.coefficient / divisor });
     let count = |block: &Block| work.extent(block.label).div_ceil(block.length);
     candidates.into_iter().min_by_key(count).filter(|block| count(block) > 1)
-}
-
-fn gcd(mut a: usize, mut b: usize) -> usize {
-    while b != 0 {
-        (a, b) = (b, a % b);
-    }
-    a
 }

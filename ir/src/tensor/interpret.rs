@@ -17,19 +17,19 @@ use crate::{DType, Semiring};
 pub fn interpret(program: &Program, call: Call<'_>) -> Result<(), InterpretError> {
     check_buffers(program, &call)?;
     match program.arithmetic {
-        DType::Bool => Machine::<bool>::run(program, call),
-        DType::I8 => Machine::<i8>::run(program, call),
-        DType::I16 => Machine::<i16>::run(program, call),
-        DType::I32 => Machine::<i32>::run(program, call),
-        DType::I64 => Machine::<i64>::run(program, call),
-        DType::U8 => Machine::<u8>::run(program, call),
-        DType::U16 => Machine::<u16>::run(program, call),
-        DType::U32 => Machine::<u32>::run(program, call),
-        DType::U64 => Machine::<u64>::run(program, call),
-        DType::F16 | DType::Bf16 | DType::F32 => Machine::<f32>::run(program, call),
-        DType::F64 => Machine::<f64>::run(program, call),
-        DType::Complex64 => Machine::<Complex32>::run(program, call),
-        DType::Complex128 => Machine::<Complex64>::run(program, call),
+        DType::Bool => Interpreter::<bool>::run(program, call),
+        DType::I8 => Interpreter::<i8>::run(program, call),
+        DType::I16 => Interpreter::<i16>::run(program, call),
+        DType::I32 => Interpreter::<i32>::run(program, call),
+        DType::I64 => Interpreter::<i64>::run(program, call),
+        DType::U8 => Interpreter::<u8>::run(program, call),
+        DType::U16 => Interpreter::<u16>::run(program, call),
+        DType::U32 => Interpreter::<u32>::run(program, call),
+        DType::U64 => Interpreter::<u64>::run(program, call),
+        DType::F16 | DType::Bf16 | DType::F32 => Interpreter::<f32>::run(program, call),
+        DType::F64 => Interpreter::<f64>::run(program, call),
+        DType::Complex64 => Interpreter::<Complex32>::run(program, call),
+        DType::Complex128 => Interpreter::<Complex64>::run(program, call),
     }
 }
 
@@ -121,7 +121,7 @@ const RUN_LENGTH: usize = 32;
 /// How many terms pass between two looks at the cancellation flag.
 const POLL_INTERVAL: usize = 1 << 14;
 
-struct Machine<'a, T> {
+struct Interpreter<'a, T> {
     program: &'a Program,
     call: Call<'a>,
     arena: Vec<u8>,
@@ -145,14 +145,14 @@ enum Write {
     Accumulate,
 }
 
-impl<'a, T: Scalar> Machine<'a, T> {
+impl<'a, T: Scalar> Interpreter<'a, T> {
     fn run(program: &'a Program, call: Call<'a>) -> Result<(), InterpretError> {
         let bytes = program.arena_bytes();
         let mut arena = Vec::new();
         arena.try_reserve_exact(bytes).map_err(|_| InterpretError::Memory { bytes })?;
         arena.resize(bytes, 0);
         let load = loader::<T>(program.arithmetic);
-        let mut machine = Machine {
+        let mut interpreter = Interpreter {
             program,
             arena,
             alpha: load(&call.alpha),
@@ -164,7 +164,7 @@ impl<'a, T: Scalar> Machine<'a, T> {
             terms_since_poll: POLL_INTERVAL,
         };
         program.stages().try_for_each(|(ops, region)| {
-            machine.run_stage(&program.ops[ops], region.map_or(&[], |region| &region.blocks))
+            interpreter.run_stage(&program.ops[ops], region.map_or(&[], |region| &region.blocks))
         })
     }
 

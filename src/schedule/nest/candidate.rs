@@ -6,7 +6,8 @@ use super::compute::Compute;
 use super::footprint::Footprint;
 use super::tile::{Tile, tiles_in, unroll_exactly, usable_registers};
 use super::tuning::*;
-use super::work::{Lengths, Order, Work, greatest_common_divisor, real, volume};
+use super::work::{Lengths, Order, Work, real, volume};
+use crate::schedule::divisors::least_common_multiple;
 
 /// A tile with its sum unrolled, and the copies that feed it.
 #[derive(Clone, Debug)]
@@ -188,8 +189,4 @@ impl<'a> Candidate<'a> {
         loops.sort_by_key(|&axis| (work.moves(axis, kept), is_batch(axis)));
         Candidate { tiling, kept, reuses_kept, sweep, loops, blocks: tiling.grain.clone() }
     }
-}
-
-fn least_common_multiple(a: usize, b: usize) -> usize {
-    a / greatest_common_divisor(a, b) * b
 }

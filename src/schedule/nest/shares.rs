@@ -6,7 +6,8 @@
 use super::candidate::Candidate;
 use super::traffic::Traffic;
 use super::tuning::*;
-use super::work::{Lengths, Work, greatest_common_divisor};
+use super::work::{Lengths, Work};
+use crate::schedule::divisors::greatest_common_divisor;
 
 impl Candidate<'_> {
     /// The lengths of one task's box.

@@ -177,7 +177,3 @@ fn merged_axes(contraction: &Contraction) -> Vec<Axis> {
     }
     axes
 }
-
-pub(super) fn greatest_common_divisor(a: usize, b: usize) -> usize {
-    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
-}

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use einsumc_ir::loops::{Buffer, Resume, Run, Schedule, Step};
 use einsumc_ir::tensor::{Program, parse};
 
-use super::data::{Data, Numbers, machine};
+use super::data::{Data, Numbers, runner};
 use super::fenced::Flush;
 use super::{check, compiled_isas};
 use crate::compile::{Control, Executable};
@@ -118,7 +118,7 @@ fn threads_that_share_a_nest_give_the_bits_of_one() {
             let [one, three] = [(1, Flush::Start), (3, Flush::End)].map(|(threads, flush)| {
                 let schedule = schedule(&program, &target, threads, None).unwrap();
                 assert_eq!(schedule.nests.iter().any(|nest| nest.task_count() > 1), threads > 1);
-                data.execute(&machine(schedule, &target), flush, Control::default()).unwrap()
+                data.execute(&runner(schedule, &target), flush, Control::default()).unwrap()
             });
             assert!(one == three, "{}\n{program}", target.isa);
         }

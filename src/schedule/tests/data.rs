@@ -12,7 +12,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::fenced::{Fenced, Flush};
 use crate::Result;
 use crate::codegen;
-use crate::runtime::execute::{Arguments, Control, Machine, PerWorker, Workspace};
+use crate::runtime::execute::{Arguments, Control, PerWorker, Runner, Workspace};
 use crate::schedule::{aligned, byte_span};
 use crate::target::Target;
 
@@ -74,13 +74,8 @@ impl Data<'_> {
     }
 
     /// Runs generated code with every buffer fenced.
-    pub fn execute(
-        &self,
-        machine: &Machine,
-        flush: Flush,
-        control: Control<'_>,
-    ) -> Result<Vec<u8>> {
-        let schedule = machine.schedule();
+    pub fn execute(&self, runner: &Runner, flush: Flush, control: Control<'_>) -> Result<Vec<u8>> {
+        let schedule = runner.schedule();
         let arena = Fenced::new(1, aligned(schedule.arena_bytes), flush);
         let [private, scratch] = [schedule.private_bytes, schedule.scratch_bytes()]
             .map(|bytes| Fenced::new(schedule.workers, aligned(bytes), flush));
@@ -90,7 +85,7 @@ impl Data<'_> {
             scratch: PerWorker { first: scratch.first, pitch: scratch.pitch },
         };
         // SAFETY: the buffers are separate, and have the sizes of the schedule and its program.
-        self.call(flush, |arguments| unsafe { machine.run_in(workspace, arguments, control) })
+        self.call(flush, |arguments| unsafe { runner.run_in(workspace, arguments, control) })
     }
 
     /// The output after `run` has had fenced copies of the operands.
@@ -125,12 +120,12 @@ impl Data<'_> {
     }
 }
 
-pub fn machine(schedule: Schedule, target: &Target) -> Machine {
+pub fn runner(schedule: Schedule, target: &Target) -> Runner {
     let Ok(code) = codegen::compile(&schedule.nests, target) else {
         panic!("cannot compile\n{schedule}");
     };
     // SAFETY: the builder verified the schedule, and this is the code of its nests.
-    unsafe { Machine::new(schedule, code) }
+    unsafe { Runner::new(schedule, code) }
 }
 
 /// Appends an element, or one part of a complex one.

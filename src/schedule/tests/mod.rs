@@ -11,7 +11,7 @@ use einsumc_ir::tensor::{Program, verify};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use self::data::{Data, Numbers, machine};
+use self::data::{Data, Numbers, runner};
 use self::fenced::Flush;
 use self::programs::Features;
 use super::builder::{Builder, Resources};
@@ -41,16 +41,16 @@ fn check(program: &Program, isa: Isa, grain: Grain, temporary_bytes: usize) {
         let resources =
             Resources { target, grain, threads, parallel_repeats: true, temporary_bytes };
         let schedule = Builder::build(program, resources);
-        machine(schedule.unwrap_or_else(|error| panic!("{error}\n{program}")), &target)
+        runner(schedule.unwrap_or_else(|error| panic!("{error}\n{program}")), &target)
     });
     let run =
-        |data: &Data<'_>, machine, flush| data.execute(machine, flush, Control::default()).unwrap();
+        |data: &Data<'_>, runner, flush| data.execute(runner, flush, Control::default()).unwrap();
 
     let data = Data::new(program, Numbers::Exact);
     let expected = data.interpret();
-    for (machine, flush) in [(&one, Flush::Start), (&three, Flush::End)] {
-        if let Some(difference) = data.first_difference(&run(&data, machine, flush), &expected) {
-            panic!("{isa}, {difference}\n{program}\n{}", machine.schedule());
+    for (runner, flush) in [(&one, Flush::Start), (&three, Flush::End)] {
+        if let Some(difference) = data.first_difference(&run(&data, runner, flush), &expected) {
+            panic!("{isa}, {difference}\n{program}\n{}", runner.schedule());
         }
     }
     let data = Data::new(program, Numbers::Rounding);
