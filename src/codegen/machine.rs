@@ -35,10 +35,7 @@ pub(super) trait Machine {
     /// `sum += a * b`
     fn multiply_add(&mut self, lane: Lane, sum: Register, a: Register, b: Register);
     /// `sum = op(op(sum, a), b)`, where `op` is the `Max` or `Min` of floats.
-    fn reduce_two(&mut self, op: Binary, lane: Lane, sum: Register, a: Register, b: Register) {
-        self.binary(op, lane, sum, sum, a);
-        self.binary(op, lane, sum, sum, b);
-    }
+    fn reduce_two(&mut self, op: Binary, lane: Lane, sum: Register, a: Register, b: Register);
     /// Overwrites the first `bytes` bytes of `to`, a multiple of four.
     fn copy_prefix(&mut self, to: Register, from: Register, bytes: usize);
 }

@@ -1,8 +1,9 @@
 //! Operations between registers.
 
-use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32X4, F64, F64X2, I8X16, I16X8, I32X4};
 use cranelift_codegen::ir::{InstBuilder, Type, Value, types};
+use smallvec::SmallVec;
 
 use super::{Portable, integers};
 use crate::codegen::machine::{Binary, Lane, Register, Unary, splat};
@@ -50,6 +51,9 @@ impl Portable<'_, '_> {
         a: Register,
         b: Register,
     ) -> Value {
+        if lane.is_float() && matches!(op, Binary::Max | Binary::Min) {
+            return self.float_extreme(op, lane, a, &[b]);
+        }
         let [a, b] = [a, b].map(|register| self.read(register, vector_of(lane)));
         let (size, signed) = (lane.bytes(), matches!(lane, Lane::I32 | Lane::I64));
         let zip = |start: usize| {
@@ -63,8 +67,6 @@ impl Portable<'_, '_> {
             Binary::Add => ins.iadd(a, b),
             Binary::Multiply if lane.is_float() => ins.fmul(a, b),
             Binary::Multiply => ins.imul(a, b),
-            Binary::Max if lane.is_float() => ins.fmax(a, b),
-            Binary::Min if lane.is_float() => ins.fmin(a, b),
             Binary::Max | Binary::Min => {
                 let above =
                     if signed { IntCC::SignedGreaterThan } else { IntCC::UnsignedGreaterThan };
@@ -79,6 +81,35 @@ impl Portable<'_, '_> {
             Binary::ZipLow => self.shuffle(a, b, zip(0)),
             Binary::ZipHigh => self.shuffle(a, b, zip(8)),
         }
+    }
+
+    /// The `Max` or `Min` of `sum` and one or two terms, where NaN wins.
+    pub(super) fn float_extreme(
+        &mut self,
+        op: Binary,
+        lane: Lane,
+        sum: Register,
+        terms: &[Register],
+    ) -> Value {
+        let ty = vector_of(lane);
+        let mut sum = self.read(sum, ty);
+        let terms: SmallVec<[Value; 2]> = terms.iter().map(|&term| self.read(term, ty)).collect();
+        if !cfg!(target_arch = "x86_64") {
+            return terms.iter().fold(sum, |sum, &term| match op {
+                Binary::Max => self.builder.ins().fmax(sum, term),
+                _ => self.builder.ins().fmin(sum, term),
+            });
+        }
+        // There `fmin` takes eight instructions, and this selection one. It keeps a NaN in the sum.
+        for &term in &terms {
+            let (low, high) = if op == Binary::Max { (sum, term) } else { (term, sum) };
+            let wins = self.builder.ins().fcmp(FloatCC::LessThan, low, high);
+            let wins = self.cast(wins, ty);
+            sum = self.builder.ins().bitselect(wins, term, sum);
+        }
+        let nan = self.builder.ins().fcmp(FloatCC::Unordered, terms[0], terms[terms.len() - 1]);
+        let nan = self.cast(nan, ty);
+        self.builder.ins().bor(sum, nan)
     }
 
     pub(super) fn unary_value(&mut self, op: Unary, a: Register) -> Value {

@@ -245,6 +245,11 @@ impl Machine for Portable<'_, '_> {
         self.write(sum, result);
     }
 
+    fn reduce_two(&mut self, op: Binary, lane: Lane, sum: Register, a: Register, b: Register) {
+        let result = self.float_extreme(op, lane, sum, &[a, b]);
+        self.write(sum, result);
+    }
+
     fn copy_prefix(&mut self, to: Register, from: Register, bytes: usize) {
         let (kept, taken) = (self.read(to, I8X16), self.read(from, I8X16));
         let blended = self.blend(kept, taken, byte_mask(0, bytes));

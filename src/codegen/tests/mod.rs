@@ -5,14 +5,16 @@ mod harness;
 mod naive;
 mod random;
 
-use einsumc_ir::loops::{Axis, OUTPUT};
+use einsumc_ir::loops::{Axis, Nest, OUTPUT};
 use rand::{RngExt, SeedableRng};
+use rustc_hash::FxHashMap;
 
 use self::harness::{SETTING, check, check_with, compiled_isas, run};
 use self::naive::span;
 use self::random::{Rng, pick, random_contraction, random_formula, random_layout};
-use super::compile;
 use super::kernel::loop_levels;
+use super::nest::Outline;
+use super::{clif, compile};
 use crate::schedule::nest::schedule;
 use crate::target::{Caches, Isa, Target};
 
@@ -93,6 +95,33 @@ fn every_isa_generates_code() {
                 schedule(&random_contraction(&mut Rng::seed_from_u64(seed)), &target, SETTING);
             assert_eq!(nest.verify(), Ok(()), "seed {seed}\n{nest}");
             assert!(compile(&[nest], &target).unwrap().bytes() > 0);
+        }
+    }
+}
+
+/// The stencil that the first product leaves behind must not bring its constants to the second.
+#[test]
+fn nests_of_one_outline_keep_their_own_constants() {
+    for isa in compiled_isas() {
+        let caches = Caches { l1: 1024, l2: 8192, fast_l3: false };
+        let target = Target { caches, ..Target::host(isa) };
+        let mut by_outline: FxHashMap<Outline, Vec<Nest>> = FxHashMap::default();
+        for seed in 0..40 {
+            let rng = &mut Rng::seed_from_u64(seed);
+            let extents = [(); 3].map(|()| rng.random_range(20..40));
+            let contraction = random_layout(random_formula(rng), &extents, rng);
+            check(&contraction, &target, rng, seed);
+            let nest = schedule(&contraction, &target, SETTING);
+            if let Some(outline) = Outline::of(&nest) {
+                by_outline.entry(outline).or_default().push(nest);
+            }
+        }
+        let looping = by_outline.into_values().filter(|nests| !nests[0].loops.is_empty());
+        let alike = looping.max_by_key(Vec::len).unwrap();
+        assert!(alike.iter().any(|nest| nest.loops != alike[0].loops), "no two share on {isa}");
+        for nest in alike {
+            let line = format!("; %loop0_block = {}\n", nest.loops[0].length);
+            assert!(clif(&[nest], &target).contains(&line));
         }
     }
 }
