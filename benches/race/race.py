@@ -65,6 +65,7 @@ class Row(TypedDict):
     """The outcome of one case, by library."""
 
     name: str
+    operands: int
     seconds: dict[str, float]
     first_call: dict[str, float]
     failed: dict[str, str]
@@ -207,7 +208,13 @@ class Worker:
 
 
 def race(case: Case, workers: list[Worker], options: argparse.Namespace) -> Row:
-    row: Row = {"name": case["name"], "seconds": {}, "first_call": {}, "failed": {}}
+    row: Row = {
+        "name": case["name"],
+        "operands": len(case["shapes"]),
+        "seconds": {},
+        "first_call": {},
+        "failed": {},
+    }
     prints: dict[str, Fingerprint] = {}
     for worker in workers:
         reply = worker.ask("prepare", case, options.timeout)

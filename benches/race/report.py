@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Turns the JSON of two races, on one thread and on two, into a table, its losses and a chart."""
+"""Turns the JSON of two races, on one thread and on two, into tables and a chart."""
 
 import argparse
 import json
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import race
 
+Race = dict[str, list[race.Row]]
 # By suite, the score of each case.
 Scores = dict[str, dict[str, float]]
 
@@ -18,8 +19,7 @@ LEFT, WIDTH, ROW, TOP = 100, 620, 34, 40
 LOWEST, HIGHEST = -1, 5
 
 
-def read_scores(file: Path) -> Scores:
-    suites = json.loads(file.read_text())
+def scores_of(suites: Race) -> Scores:
     return {suite: {row["name"]: race.score(row) for row in rows} for suite, rows in suites.items()}
 
 
@@ -44,6 +44,34 @@ def losses(runs: list[Scores], below: float) -> str:
             if min(one, two) < below:
                 lines.append(f"| `{suite}` | `{name}` | {one:.2f} | {two:.2f} |")
     return "\n".join(lines)
+
+
+def first_calls(races: list[Race]) -> str:
+    """Beside NumPy, which compiles nothing and so shows what cold memory and noise add."""
+    lines = ["| Cases | Count | 1 thread | NumPy | 2 threads | NumPy |", "|---" + "|---:" * 5 + "|"]
+    groups = [first_call_groups(suites) for suites in races]
+    for name, cases in groups[0].items():
+        cells = [name, str(len(cases))]
+        for rows in (group[name] for group in groups):
+            cells += [median_extra(rows, library) for library in ("einsumc", "numpy")]
+        lines.append("| " + " | ".join(cells) + " |")
+    return "\n".join(lines)
+
+
+def first_call_groups(suites: Race) -> Race:
+    pairs = {suite: [row for row in rows if row["operands"] == 2] for suite, rows in suites.items()}
+    groups = {"Two operands": [row for rows in pairs.values() for row in rows]}
+    groups |= {f"Those of `{suite}`": rows for suite, rows in pairs.items()}
+    groups["30 operands or more"] = [
+        row for rows in suites.values() for row in rows if row["operands"] >= 30
+    ]
+    return {name: rows for name, rows in groups.items() if rows}
+
+
+def median_extra(rows: list[race.Row], library: str) -> str:
+    timed = [row for row in rows if library in row["seconds"]]
+    extras = [row["first_call"][library] - row["seconds"][library] for row in timed]
+    return f"{statistics.median(extras) * 1e3:.2f}" if extras else ""
 
 
 def position(score: float) -> float:
@@ -85,8 +113,9 @@ def main() -> None:
     parser.add_argument("--below", type=float, default=0.95, help="list scores under this")
     parser.add_argument("--chart", type=Path, help="write an SVG file here")
     options = parser.parse_args()
-    runs = [read_scores(file) for file in options.races]
-    print(table(runs), losses(runs, options.below), sep="\n\n")
+    races = [json.loads(file.read_text()) for file in options.races]
+    runs = [scores_of(suites) for suites in races]
+    print(table(runs), losses(runs, options.below), first_calls(races), sep="\n\n")
     if options.chart:
         options.chart.write_text(chart(runs))
 
