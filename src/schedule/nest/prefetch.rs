@@ -40,10 +40,14 @@ fn distance<'a>(
     candidate: &Candidate,
     operand: usize,
     tile: &[usize],
-    kernel_loops: impl Iterator<Item = &'a usize>,
+    kernel_loops: impl Iterator<Item = &'a usize> + Clone,
 ) -> Option<isize> {
     let in_tile = Footprint::of(work, operand, tile);
     if !is_worthwhile(work, operand, &in_tile, &Footprint::of(work, operand, &candidate.blocks)) {
+        return None;
+    }
+    let is_uncached = work.whole_bytes.iter().sum::<f64>() > UNCACHED_BYTES;
+    if is_uncached && is_streamed(work, operand, tile, &candidate.blocks, kernel_loops.clone()) {
         return None;
     }
     let ahead = PREFETCH_AHEAD.max(PREFETCH_EACH * in_tile.runs);
@@ -81,4 +85,28 @@ fn is_worthwhile(work: &Work, operand: usize, in_tile: &Footprint, in_block: &Fo
     // In crowded sets of the L1 cache, prefetched lines would evict those in use.
     let has_room = in_tile.share_of_l1(work) <= CROWDING;
     work.whole_bytes[operand] >= PREFETCH_LEAST && has_room && !hardware_copes
+}
+
+/// Whether the loops go through a few long runs side by side, each from its start to its end.
+fn is_streamed<'a>(
+    work: &Work,
+    operand: usize,
+    tile: &[usize],
+    blocks: &[usize],
+    loops: impl Iterator<Item = &'a usize>,
+) -> bool {
+    let mut lengths = Lengths::from_slice(tile);
+    let mut inside = Footprint::of(work, operand, &lengths);
+    for &axis in loops {
+        lengths[axis] = blocks[axis];
+        let grown = Footprint::of(work, operand, &lengths);
+        if grown.runs < inside.runs || grown.runs > SUMMED_STREAMS || grown.unfollowed_runs() > 0.0
+        {
+            return false;
+        } else if grown.run_bytes >= PREFETCH_HARMFUL_RUN {
+            return true;
+        }
+        inside = grown;
+    }
+    false
 }

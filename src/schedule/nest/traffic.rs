@@ -6,7 +6,7 @@ use super::candidate::Candidate;
 use super::compute::overlapped;
 use super::footprint::Footprint;
 use super::tuning::*;
-use super::work::{Lengths, Work, real, volume};
+use super::work::{Lengths, Work, larger, real, volume};
 
 /// A candidate with what its blocks touch, which both their room and their cost follow from.
 pub(super) struct Traffic<'a> {
@@ -150,6 +150,8 @@ impl<'a> Traffic<'a> {
         let mut followed = Lengths::from_slice(self.tile);
         let followed = &mut followed[..];
         let mut inside = candidate.tiling.in_tile[operand];
+        let is_summed_over = work.sums() && operand != OUTPUT;
+        let most_runs = if is_summed_over { larger(SUMMED_STREAMS, inside.runs) } else { f64::MAX };
         for &axis in candidate.tiling.sums.iter().chain(&candidate.sweep) {
             if followed[axis] >= blocks[axis] || !work.moves(axis, operand) {
                 continue;
@@ -157,7 +159,7 @@ impl<'a> Traffic<'a> {
             let before = std::mem::replace(&mut followed[axis], blocks[axis]);
             let grown = Footprint::of(work, operand, followed);
             let joins = grown.unfollowed_runs() == 0.0 && grown.bytes() <= 2.0 * PREFETCH_MOST;
-            if inside.unfollowed_runs() > 0.0 && !joins {
+            if (inside.runs > most_runs || inside.unfollowed_runs() > 0.0) && !joins {
                 followed[axis] = before;
                 break;
             }

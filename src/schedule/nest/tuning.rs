@@ -90,6 +90,8 @@ pub(super) const L3_PANEL_PACKING: f64 = 2.0;
 pub(super) const L3_SHARE: f64 = (12 << 20) as f64;
 /// Sequential streams in one operand that the hardware prefetcher keeps up with.
 pub(super) const STREAMS: f64 = 16.0;
+/// Beside a sum's other input and its output, the last few of those come and go.
+pub(super) const SUMMED_STREAMS: f64 = 12.0;
 /// Streams that share one set of the L1 cache get a way each.
 pub(super) const ALIASED_STREAMS: f64 = 8.0;
 /// Whether an input this much smaller than the rest is packed makes no difference to the blocks.
@@ -122,6 +124,9 @@ pub(super) const PREFETCH_LOOP: f64 = 5.0;
 pub(super) const PREFETCH_MOST: f64 = 32768.0;
 /// Runs of this many bytes, read some lines at a time, are what the hardware prefetcher is best at.
 pub(super) const PREFETCH_NEEDLESS_RUN: f64 = 16384.0;
+/// In work too large for any cache, prefetches only slow down runs this long that are read in order.
+pub(super) const UNCACHED_BYTES: f64 = 25_000_000.0;
+pub(super) const PREFETCH_HARMFUL_RUN: f64 = 4096.0;
 /// A smaller operand comes from a cache fast enough for prefetches to cost more than they save.
 pub(super) const PREFETCH_LEAST: f64 = 6_000_000.0;
 /// A line that is used more often than this has its miss hidden, and the prefetch only repeats.
