@@ -113,3 +113,16 @@ fn the_verifier_refuses_nests_that_stray() {
         assert!(faulty.verify().is_err(), "fault {number}\n{faulty}");
     }
 }
+
+#[test]
+fn long_streams_from_memory_are_few_and_not_prefetched() {
+    let target = Target::fixed(Isa::Avx2);
+    let cases: [(&str, &[usize]); 3] =
+        [("i,i->", &[9_000_000]), ("i,i->i", &[9_000_000]), ("ji,j->i", &[70_000, 139])];
+    for (spec, extents) in cases {
+        let nest = nest(&contraction(spec, extents, DType::F64), &target, 1);
+        assert!(nest.kernel.prefetches.iter().all(|it| it.operand != 0), "{spec}\n{nest}");
+        let rows = nest.kernel.axes.iter().filter(|axis| axis.strides[0].outer > 1);
+        assert!(rows.map(|axis| axis.length).product::<usize>() <= 12, "{spec}\n{nest}");
+    }
+}
