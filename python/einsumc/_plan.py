@@ -31,9 +31,10 @@ def compile(*arguments: Any, **keywords: Unpack[Keywords]) -> Plan:
     11
     """
     call = prepare(arguments, None, keywords)
-    inputs = call.spec, describe(call.operands), _native.Options(**call.options)
+    operands = describe(call.operands)
+    inputs = call.spec, operands, _native.Options(**call.options)
     plan = _make(lambda: inputs, call.is_column_major, keywords.get("executor"))
-    plan._recipe = _recipe.write(call, keywords, plan.path)
+    plan._recipe = _recipe.write(call, operands, keywords, plan.path)
     return plan
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ._call import Call, describe, requested_type
+from ._call import Call, requested_type
 from ._native import Path
 from ._types import Description, Keywords
 
@@ -28,13 +28,13 @@ class Recipe(TypedDict):
     options: dict[str, Any]
 
 
-def write(call: Call, keywords: Keywords, path: Path) -> Recipe:
+def write(call: Call, operands: list[Description], keywords: Keywords, path: Path) -> Recipe:
     """The recipe of a call whose options the engine has accepted."""
     dtype = None if requested_type(keywords) is None else call.options["dtype"].name
     options = call.options | {"dtype": dtype, "optimize": None}
     return {
         "spec": _built_in(call.spec),
-        "operands": [(own.name, shape, strides) for own, shape, strides in describe(call.operands)],
+        "operands": [(own.name, shape, strides) for own, shape, strides in operands],
         "path": path.to_json(),
         "order": "F" if call.is_column_major else "C",
         "casting": _built_in(keywords.get("casting", "safe")),

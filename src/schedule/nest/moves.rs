@@ -5,7 +5,7 @@
 use einsumc_ir::loops::OUTPUT;
 
 use super::tile::Tile;
-use super::work::{Order, Work, real};
+use super::work::{Order, Work, real, volume_along};
 
 /// For one operand and one run of lanes.
 pub(super) enum Moves {
@@ -41,7 +41,7 @@ impl Moves {
             return Moves::Vector { pieces, across: None, when_packing: pieces };
         }
         let across = work.contiguous_axes(operand, |axis| !bare.run.contains(&axis));
-        let when_packing = match reach(&across, &work.extents) >= side {
+        let when_packing = match volume_along(&across, &work.extents) >= side {
             true => pieces.min(transposing + side / 2.0),
             false => pieces,
         };
@@ -54,7 +54,7 @@ impl Moves {
             return Instructions { accesses: 1.0, shuffles: 0.0 };
         };
         if let Some(across) = across {
-            let ((side, transposing), unrolled) = (squares(work), reach(across, lengths));
+            let ((side, transposing), unrolled) = (squares(work), volume_along(across, lengths));
             if unrolled >= side {
                 // Rows past the last whole square are gathered.
                 let accesses = transposing + unrolled % side / unrolled * (pieces - transposing);
@@ -78,10 +78,6 @@ impl Moves {
 /// The side of the squares that are transposed, and the loads of a vector: one for each 16 bytes.
 fn squares(work: &Work) -> (f64, f64) {
     (16.0 / real(work.packed_size), real(work.target.vector_bytes() / 16))
-}
-
-fn reach(axes: &[usize], lengths: &[usize]) -> f64 {
-    real(axes.iter().map(|&axis| lengths[axis]).product())
 }
 
 /// The separate loads or stores in the average vector of the run.

@@ -45,7 +45,6 @@ fn best_tiles(
     registers: &[usize],
 ) -> [Option<(Tile, Compute)>; 4] {
     let mut best: [Option<(Tile, Compute)>; 4] = Default::default();
-    let mut least = [f64::INFINITY; 4];
     for bare in tile::runs(work, direction) {
         let run = Run::of(work, &bare);
         for (first, &room) in registers.iter().enumerate() {
@@ -56,8 +55,7 @@ fn best_tiles(
                 let demand = Demand::of(work, &run, lengths);
                 for choice in (first..registers.len()).filter(|&choice| registers[choice] == room) {
                     let compute = demand.cycles(PACKINGS[choice]);
-                    if compute.total() < least[choice] {
-                        least[choice] = compute.total();
+                    if best[choice].as_ref().is_none_or(|(_, old)| compute.total() < old.total()) {
                         let (lengths, run) =
                             (Lengths::from_slice(lengths), Order::from_slice(&bare.run));
                         best[choice] = Some((Tile { lengths, run }, compute));

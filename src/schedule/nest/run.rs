@@ -5,7 +5,7 @@ use einsumc_ir::loops::OUTPUT;
 use super::moves::Moves;
 use super::tile::Tile;
 use super::tuning::*;
-use super::work::{Order, Work, real};
+use super::work::{Order, Work, real, volume_along};
 
 pub(super) struct Run {
     /// The free axes that may be unrolled as rows.
@@ -29,7 +29,7 @@ pub(super) struct Run {
 impl Run {
     pub fn of(work: &Work, bare: &Tile) -> Run {
         let (vectors, tiles) = vectors_and_tiles(work, bare);
-        let volume = real(bare.run.iter().map(|&axis| work.extents[axis]).product());
+        let volume = volume_along(&bare.run, &work.extents);
         let sums_lanes = bare.sums_lanes(work);
         let broadcast = [0, 1].map(|input| !bare.varies_along_lanes(work, input));
         let packed_vectors = [0, 1].map(|input| {

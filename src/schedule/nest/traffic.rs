@@ -6,7 +6,7 @@ use super::candidate::Candidate;
 use super::compute::overlapped;
 use super::footprint::Footprint;
 use super::tuning::*;
-use super::work::{Lengths, Work, larger, real, volume};
+use super::work::{Lengths, Work, larger, real, volume, volume_along};
 
 /// A candidate with what its blocks touch, which both their room and their cost follow from.
 pub(super) struct Traffic<'a> {
@@ -206,7 +206,7 @@ impl<'a> Traffic<'a> {
 
     /// The elements of an operand in a box.
     fn volume(&self, operand: usize, lengths: &[usize]) -> f64 {
-        real(self.work.pitches[operand].iter().map(|pitch| lengths[pitch.axis]).product())
+        volume_along(&self.work.orders[operand], lengths)
     }
 }
 

@@ -138,6 +138,11 @@ pub(super) fn volume(lengths: &[usize]) -> f64 {
     real(lengths.iter().product())
 }
 
+/// The positions of a box along some of its axes.
+pub(super) fn volume_along(axes: &[usize], lengths: &[usize]) -> f64 {
+    real(axes.iter().map(|&axis| lengths[axis]).product())
+}
+
 /// A count within a contraction's volume, which fits an `isize`: x86-64 converts those in one step.
 pub(super) fn real(count: usize) -> f64 {
     count as isize as f64
