@@ -77,11 +77,29 @@ fn threads() -> Result<()> {
 fn semirings() -> Result<()> {
     let options = Options::new().threads(1);
     let sums = gigaflops(1f32, 512, &options)?;
-    let minima = gigaflops(1f32, 512, &options.semiring(Semiring::MinPlus))?;
+    let minima = gigaflops(1f32, 512, &options.clone().semiring(Semiring::MinPlus))?;
     println!(
         "512^3 f32: {sums:.1} GFLOP/s sum-product, {minima:.1} min-plus, x{:.2}",
         minima / sums
     );
+    // One operand falls by `spread` along the sum while the other rises. A spread of 5 is ordinary,
+    // and with 500 every cell underflows and takes the exact route.
+    for (threads, spread) in [(1, 5.0), (2, 5.0), (1, 500.0)] {
+        let matrix = |position: fn(usize) -> usize| {
+            let cell = |at| (at as f32).sin() - spread * position(at) as f32 / 512.0;
+            Tensor::from_vec((0..512 * 512).map(cell).collect(), &[512, 512])
+        };
+        let (a, b) = (matrix(|at| at % 512), matrix(|at| 511 - at / 512));
+        let (operands, options) = ([a?, b?], Options::new().threads(threads));
+        let ordinary = best_seconds(|| options.einsum(PRODUCT, &operands))?;
+        let options = options.semiring(Semiring::LogSumExp);
+        let logarithms = best_seconds(|| options.einsum(PRODUCT, &operands))?;
+        println!(
+            "512^3 f32, spread {spread}, on {threads}: {:.2} ms log-sum-exp, x{:.2}",
+            logarithms * 1e3,
+            ordinary / logarithms
+        );
+    }
     Ok(())
 }
 

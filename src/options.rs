@@ -1,14 +1,19 @@
 //! All that a caller may choose about an einsum.
 
 use std::str::FromStr;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
+use einsumc_ir::{DType, Semiring};
+
+use crate::array::Layout;
 use crate::bind::Bindings;
-use crate::error::{abbreviate, choose};
-use crate::{
-    DType, Error, ErrorKind, Isa, Layout, Monitor, Objective, Optimize, Result, SearchOptions,
-    Semiring,
-};
+use crate::error::{Error, ErrorKind, Result, choose};
+use crate::host::environment::variable;
+use crate::host::sync::OnceLock;
+use crate::host::threads::default_threads;
+use crate::monitor::Monitor;
+use crate::path::{Objective, Optimize, SearchOptions};
+use crate::target::Isa;
 
 /// Choices for [`Options::einsum`], [`Plan`](crate::Plan) and [`find_path`](crate::find_path).
 ///
@@ -41,6 +46,8 @@ pub(crate) struct Choices {
     pub bindings: Bindings,
     pub dtype: Option<DType>,
     pub precision: Precision,
+    pub strips_exponent: bool,
+    pub tune: bool,
     threads: Option<usize>,
     isa: Option<Isa>,
 }
@@ -132,8 +139,27 @@ impl Options {
         self.with(|choices| choices.precision = precision)
     }
 
+    /// Compiles for [`Plan::run_strip_exponent`](crate::Plan::run_strip_exponent) from the start.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn strip_exponent(self) -> Options {
+        self.with(|choices| choices.strips_exponent = true)
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn are_default(&self) -> bool {
+        self.choices.is_none()
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn strips_exponent(&self) -> bool {
+        self.choices.as_ref().is_some_and(|choices| choices.strips_exponent)
+    }
+
     /// The most threads to use; the result does not depend on it. The default is
-    /// `EINSUMC_THREADS`, or else the cores that the process may use.
+    /// [`get_num_threads`](crate::get_num_threads) at the time of each run.
     #[must_use]
     pub fn threads(self, threads: usize) -> Options {
         self.with(|choices| choices.threads = Some(threads))
@@ -143,6 +169,16 @@ impl Options {
     #[must_use]
     pub fn isa(self, isa: Isa) -> Options {
         self.with(|choices| choices.isa = Some(isa))
+    }
+
+    /// Whether compiling times several tilings of each costly step and keeps the fastest. That takes
+    /// a dozen runs or more, on operands that it allocates, and changes no bit of a result.
+    ///
+    /// The [`cache`](crate::cache) does the same by itself, on the calls of a plan that has run long
+    /// enough, unless `EINSUMC_TUNE` is `0`.
+    #[must_use]
+    pub fn tune(self, tune: bool) -> Options {
+        self.with(|choices| choices.tune = tune)
     }
 
     /// The output that a plan is compiled for. The default is a row-major one.
@@ -163,14 +199,20 @@ impl Options {
         self
     }
 
+    /// Only the threads and the instruction set, for the copies that a call makes on its way.
+    pub(crate) fn for_copying(&self) -> Options {
+        let Choices { threads, isa, .. } = **self.choices();
+        Options::new().with(|choices| (choices.threads, choices.isa) = (threads, isa))
+    }
+
     /// The same choices, watched by another monitor or by none.
     pub(crate) fn watched_by(&self, monitor: Option<Monitor>) -> Options {
         Options { monitor, ..self.clone() }
     }
 
     pub(crate) fn choices(&self) -> &Arc<Choices> {
-        static DEFAULTS: LazyLock<Arc<Choices>> = LazyLock::new(Arc::default);
-        self.choices.as_ref().unwrap_or_else(|| &DEFAULTS)
+        static DEFAULTS: OnceLock<Arc<Choices>> = OnceLock::new();
+        self.choices.as_ref().unwrap_or_else(|| DEFAULTS.get_or_init(Arc::default))
     }
 
     #[inline]
@@ -190,51 +232,55 @@ impl Options {
 }
 
 impl Choices {
+    /// Whether they ask for nothing but a sum of products: no path, limit, binding or semiring.
+    pub fn are_plain(&self) -> bool {
+        let Choices { dtype, precision, threads, isa, objective, .. } = *self;
+        let has_no_path = !matches!(self.optimize, Optimize::Steps(_) | Optimize::Path(_));
+        let optimize = if has_no_path { self.optimize.clone() } else { Optimize::default() };
+        *self
+            == Choices { dtype, precision, threads, isa, objective, optimize, ..Choices::default() }
+    }
+
     pub fn threads(&self) -> Result<usize> {
-        static DEFAULT: LazyLock<Result<usize>> = LazyLock::new(|| {
-            let positive = |text: &str| text.parse().ok().filter(|&threads| threads > 0);
-            let given = variable("EINSUMC_THREADS", "a positive integer", positive)?;
-            Ok(given.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, Into::into)))
-        });
+        self.given_threads()?.map_or_else(default_threads, Ok)
+    }
+
+    /// `None` follows the process's default, which may change.
+    pub fn given_threads(&self) -> Result<Option<usize>> {
         match self.threads {
             Some(0) => Err(Error::new(ErrorKind::Option, "threads must be at least 1")),
-            Some(threads) => Ok(threads),
-            None => DEFAULT.clone(),
+            threads => Ok(threads),
         }
     }
 
     pub fn isa(&self) -> Result<Isa> {
-        static DEFAULT: LazyLock<Result<Isa>> = LazyLock::new(|| {
+        static DEFAULT: OnceLock<Result<Isa>> = OnceLock::new();
+        let read = || {
             let names = Isa::ALL.iter().map(|isa| isa.name()).collect::<Vec<_>>().join(", ");
             Ok(variable("EINSUMC_ISA", &format!("one of {names}"), |text| text.parse().ok())?
                 .unwrap_or_else(Isa::best))
-        });
-        self.isa.map_or_else(|| DEFAULT.clone(), Ok)
-    }
-}
-
-/// An environment variable, unless it is unset or blank.
-fn variable<T>(name: &str, expected: &str, read: impl Fn(&str) -> Option<T>) -> Result<Option<T>> {
-    let value = std::env::var_os(name).unwrap_or_default();
-    match value.to_string_lossy().trim() {
-        "" => Ok(None),
-        text => read(text).map(Some).ok_or_else(|| {
-            let message = format!("{name} is '{}', but must be {expected}", abbreviate(text));
-            Error::new(ErrorKind::Option, message)
-        }),
+        };
+        self.isa.map_or_else(|| DEFAULT.get_or_init(read).clone(), Ok)
     }
 }
 
 impl FromStr for Precision {
     type Err = Error;
 
-    /// Reads JAX's names. `high` is the same as `default`, which never lowers precision here.
+    /// Reads JAX's names. `highest` and `float32` are [`Highest`](Precision::Highest). The others are
+    /// the default, since nothing here computes in less than its type's precision.
     fn from_str(name: &str) -> Result<Precision> {
         use Precision::{Default, Highest};
-        Ok(choose(
-            "precision",
-            name,
-            [("default", Default), ("high", Default), ("highest", Highest)],
-        )?)
+        let names = [
+            ("default", Default),
+            ("high", Default),
+            ("highest", Highest),
+            ("fastest", Default),
+            ("bfloat16", Default),
+            ("bfloat16_3x", Default),
+            ("tensorfloat32", Default),
+            ("float32", Highest),
+        ];
+        Ok(choose("precision", name, names)?)
     }
 }

@@ -1,7 +1,11 @@
 //! NumPy's and JAX's products of two arrays, each translated to a spec.
 
-use crate::error::counted;
-use crate::{AsView, Error, ErrorKind, Options, Result, Spec, Tensor};
+use smallvec::{SmallVec, smallvec};
+
+use crate::array::{AsView, Tensor};
+use crate::error::{Error, ErrorKind, Result, counted};
+use crate::options::Options;
+use crate::syntax::Spec;
 
 /// JAX's `dot_general`, with `((lhs_contracting, rhs_contracting), (lhs_batch, rhs_batch))`. The
 /// result has the batch axes, then the free axes of `lhs`, then those of `rhs`.
@@ -201,15 +205,25 @@ impl Product<'_> {
     }
 }
 
+/// A spec is written for every call, so at ordinary ranks only its text is allocated.
+type PerAxis<T> = SmallVec<[T; 24]>;
+
 /// Which axes of two operands share a label.
 struct Pairing<'a> {
     shapes: [&'a [usize]; 2],
-    /// By side and axis. A label of the left operand is its axis, and the right one's follow.
-    labels: [Vec<usize>; 2],
-    /// By side and axis: whether it has been summed or given its place in the result.
-    is_settled: [Vec<bool>; 2],
-    /// The labels that lead the result.
-    batch: Vec<usize>,
+    /// Those of the left operand, then those of the right one.
+    axes: PerAxis<Axis>,
+    /// The positions in `axes` of those that lead the result.
+    batch: PerAxis<usize>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Axis {
+    /// Labels count in order of appearance, so that of a left axis is its position. A right axis
+    /// has one early if it shares it.
+    label: Option<u32>,
+    /// Whether it has been summed or given its place in the result.
+    is_settled: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -228,12 +242,14 @@ enum Side {
 
 impl<'a> Pairing<'a> {
     fn new(lhs: &'a [usize], rhs: &'a [usize]) -> Pairing<'a> {
-        let (left, right) = (lhs.len(), rhs.len());
-        Pairing {
-            shapes: [lhs, rhs],
-            labels: [(0..left).collect(), (left..left + right).collect()],
-            is_settled: [vec![false; left], vec![false; right]],
-            batch: Vec::new(),
+        let axes = smallvec![Axis::default(); lhs.len() + rhs.len()];
+        Pairing { shapes: [lhs, rhs], axes, batch: PerAxis::new() }
+    }
+
+    fn position(&self, side: Side, axis: usize) -> usize {
+        match side {
+            Side::Left => axis,
+            Side::Right => self.shapes[0].len() + axis,
         }
     }
 
@@ -256,9 +272,10 @@ impl<'a> Pairing<'a> {
             );
             return Err(Error::new(ErrorKind::Shape, message));
         }
-        self.labels[1][right] = self.labels[0][left];
+        let position = self.position(Side::Right, right);
+        self.axes[position].label = Some(left as u32);
         if role != Role::Summed {
-            self.batch.push(self.labels[0][left]);
+            self.batch.push(left);
         }
         Ok(())
     }
@@ -270,7 +287,7 @@ impl<'a> Pairing<'a> {
             (left.min(right), if left > right { Side::Left } else { Side::Right });
         for axis in 0..left.abs_diff(right) {
             self.settle(longer, axis)?;
-            self.batch.push(self.labels[longer as usize][axis]);
+            self.batch.push(self.position(longer, axis));
         }
         (1..=shared)
             .rev()
@@ -281,49 +298,50 @@ impl<'a> Pairing<'a> {
     fn settle(&mut self, side: Side, axis: usize) -> Result<usize> {
         let shape = self.shapes[side as usize];
         let size = *shape.get(axis).ok_or_else(|| side.lacks(axis, shape.len()))?;
-        if std::mem::replace(&mut self.is_settled[side as usize][axis], true) {
+        let position = self.position(side, axis);
+        if std::mem::replace(&mut self.axes[position].is_settled, true) {
             let message = format!("axis {axis} of the {} operand is named twice", side.name());
             return Err(Error::new(ErrorKind::Option, message));
         }
         Ok(size)
     }
 
-    fn spec(self) -> Result<String> {
-        let Pairing { labels: [left, right], is_settled, batch: mut result, .. } = self;
-        let axes = left.iter().chain(&right).zip(is_settled.iter().flatten());
-        result.extend(axes.filter(|(_, is_settled)| !**is_settled).map(|(&label, _)| label));
-        spell([&left, &right, &result])
-    }
-}
-
-/// The text of a spec. Labels are renamed in order of appearance, as a person would write them, so
-/// that a product and the same einsum find one plan.
-fn spell(patterns: [&[usize]; 3]) -> Result<String> {
-    const LETTERS: &[u8] = b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
-    let mut names = vec![None; patterns[0].len() + patterns[1].len()];
-    let mut count = 0;
-    for &label in patterns[0].iter().chain(patterns[1]) {
-        if names[label].is_none() {
-            names[label] = Some(count);
+    /// Labels are named in order of appearance, as a person would write them, so that a product and
+    /// the same einsum find one plan.
+    fn spec(&mut self) -> Result<String> {
+        const LETTERS: &[u8] = b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
+        let (axes, mut count) = (&mut self.axes[..], 0);
+        for axis in axes.iter_mut().filter(|axis| axis.label.is_none()) {
+            axis.label = Some(count);
             count += 1;
         }
+        let label = |axis: &Axis| axis.label.unwrap_or_default();
+        let (left, right) = axes.split_at(self.shapes[0].len());
+        let free = axes.iter().filter(|axis| !axis.is_settled);
+        let result = self.batch.iter().map(|&position| &axes[position]).chain(free);
+        if count as usize > LETTERS.len() {
+            let operands = [left, right].map(|axes| Vec::from_iter(axes.iter().map(label)));
+            let result = Vec::from_iter(result.map(label));
+            return Ok(Spec::from_labels(&operands, Some(&result))?.to_string());
+        }
+        let letter = |axis: &Axis| char::from(LETTERS[label(axis) as usize]);
+        let mut text = String::with_capacity(2 * axes.len() + ",->".len());
+        text.extend(left.iter().map(letter));
+        text.push(',');
+        text.extend(right.iter().map(letter));
+        text.push_str("->");
+        text.extend(result.map(letter));
+        Ok(text)
     }
-    let [left, right, result] = patterns.map(|labels| labels.iter().filter_map(|&l| names[l]));
-    if count as usize > LETTERS.len() {
-        let [left, right, result] = [left, right, result].map(Vec::<u32>::from_iter);
-        return Ok(Spec::from_labels(&[left, right], Some(&result))?.to_string());
-    }
-    let letter = |name: u32| char::from(LETTERS[name as usize]);
-    let operands = left.map(letter).chain([',']).chain(right.map(letter));
-    Ok(operands.chain("->".chars()).chain(result.map(letter)).collect())
 }
 
-fn counted_from_start(axes: &[isize], side: Side, rank: usize) -> Result<Vec<usize>> {
-    let resolve = |&axis: &isize| {
+fn counted_from_start(axes: &[isize], side: Side, rank: usize) -> Result<PerAxis<usize>> {
+    let mut positions = PerAxis::new();
+    for &axis in axes {
         let position = usize::try_from(axis).ok().or_else(|| rank.checked_add_signed(axis));
-        position.ok_or_else(|| side.lacks(axis, rank))
-    };
-    axes.iter().map(resolve).collect()
+        positions.push(position.ok_or_else(|| side.lacks(axis, rank))?);
+    }
+    Ok(positions)
 }
 
 impl Side {

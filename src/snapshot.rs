@@ -10,10 +10,13 @@ pub(crate) fn assert_text(name: &str, text: &str) {
 }
 
 /// One snapshot of several cases: under each title, its text or its error.
-pub(crate) fn assert_cases<'a>(name: &str, cases: impl Iterator<Item = (&'a str, Result<String>)>) {
+pub(crate) fn assert_cases<'a>(
+    name: &str,
+    cases: impl IntoIterator<Item = (&'a str, Result<String>)>,
+) {
     let section = |(title, outcome): (&str, Result<String>)| match outcome {
         Ok(text) => format!("# {title}\n{text}"),
         Err(error) => format!("# {title}\n{:?}: {error}\n", error.kind()),
     };
-    assert_text(name, &cases.map(section).collect::<Vec<_>>().join("\n"));
+    assert_text(name, &cases.into_iter().map(section).collect::<Vec<_>>().join("\n"));
 }

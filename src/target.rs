@@ -2,12 +2,12 @@
 
 use std::fmt;
 use std::str::FromStr;
-use std::sync::OnceLock;
+
+use einsumc_ir::loops::RegisterFile;
 
 use crate::error::{Error, Result, choose};
-
-/// In bytes.
-pub(crate) const CACHE_LINE: usize = 64;
+use crate::host::sync::OnceLock;
+use crate::machine_model::{Caches, MachineModel, REFERENCE, halves_wide_vectors};
 
 /// The instruction set that kernels are generated in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -80,43 +80,88 @@ impl FromStr for Isa {
     }
 }
 
-/// All that scheduling knows about the machine.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+/// All that tiling and code generation know about the processor.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Target {
     pub isa: Isa,
     pub vector_registers: usize,
-    pub caches: Caches,
+    /// Whether Cranelift may use all that this processor has, or only its architecture's baseline.
+    pub has_host_extensions: bool,
+    pub machine: MachineModel,
     /// The most scratch memory that one task may use, in bytes.
     pub scratch_limit: usize,
 }
 
-/// Sizes of the data caches that one core uses, in bytes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Caches {
-    pub l1: usize,
-    pub l2: usize,
-    /// Whether a dense block streams from the L3 cache about as fast as from L2, as on AMD's cores.
-    pub fast_l3: bool,
-}
-
 impl Target {
     pub fn host(isa: Isa) -> Target {
-        static CACHES: OnceLock<Caches> = OnceLock::new();
-        let caches = *CACHES.get_or_init(|| Caches::detect().unwrap_or(Caches::TYPICAL));
-        let wide_file = isa == Isa::Avx512 || cfg!(target_arch = "aarch64");
+        static HOST: OnceLock<(Caches, bool)> = OnceLock::new();
+        let detect = || (Caches::of_host(), halves_wide_vectors());
+        let (caches, halves_wide_vectors) = *HOST.get_or_init(detect);
+        let mut target =
+            Target { has_host_extensions: true, ..Target::fixed(isa).with_caches(caches) };
+        if isa == Isa::Avx512 && halves_wide_vectors {
+            target.machine = target.machine.with_halved_units();
+        }
+        if cfg!(target_arch = "aarch64") {
+            Target { vector_registers: 32, ..target }
+        } else {
+            target
+        }
+    }
+
+    /// The same on every processor.
+    pub fn fixed(isa: Isa) -> Target {
+        let (vector_bytes, vector_registers) = match isa {
+            Isa::Interpret | Isa::Portable => (16, 16),
+            Isa::Avx2 => (32, 16),
+            Isa::Avx512 => (64, 32),
+        };
+        // A vector no longer than an array's alignment never straddles two lines.
+        let unaligned_load =
+            if vector_bytes == 16 { REFERENCE.load } else { REFERENCE.unaligned_load };
+        let machine =
+            MachineModel { vector_bytes, unaligned_load, caches: Caches::MODEST, ..REFERENCE };
         Target {
             isa,
-            vector_registers: if wide_file { 32 } else { 16 },
-            caches,
+            vector_registers,
+            has_host_extensions: false,
+            machine,
             scratch_limit: usize::MAX,
         }
     }
 
-    /// The same on every processor, for snapshots.
-    #[cfg(test)]
-    pub fn fixed(isa: Isa) -> Target {
-        let vector_registers = if isa == Isa::Avx512 { 32 } else { 16 };
-        Target { isa, vector_registers, caches: Caches::TYPICAL, scratch_limit: usize::MAX }
+    pub fn with_caches(self, caches: Caches) -> Target {
+        Target { machine: MachineModel { caches, ..self.machine }, ..self }
+    }
+
+    /// This target with each width of vector that is worth a search, widest first. Narrower vectors
+    /// straddle fewer cache lines, and waste fewer lanes on short axes.
+    pub fn widths(&self) -> impl Iterator<Item = Target> + use<> {
+        let narrower = (self.isa == Isa::Avx512).then(|| self.with_vector_bytes(32));
+        [*self].into_iter().chain(narrower)
+    }
+
+    /// The target of a nest whose vectors have this width. 256-bit ones are encoded in AVX2.
+    pub fn with_vector_bytes(&self, bytes: usize) -> Target {
+        if bytes == self.machine.vector_bytes {
+            return *self;
+        }
+        let narrower = Target::fixed(Isa::Avx2).with_caches(self.machine.caches);
+        Target {
+            has_host_extensions: self.has_host_extensions,
+            scratch_limit: self.scratch_limit,
+            ..narrower
+        }
+    }
+
+    /// This target with the caches and the costs of another processor, to test the measured tier.
+    pub fn misinformed(&self) -> Target {
+        let MachineModel { caches, vector_op, load, store, .. } = self.machine;
+        let l2 = if caches.l2 > 512 << 10 { 256 << 10 } else { 2 << 20 };
+        let (l1, l3, fast_l3) = (2 * caches.l1, caches.l3 / 3, !caches.fast_l3);
+        let caches = Caches { l1, l2, l3, fast_l3, ..caches };
+        let (vector_op, load, store) = (vector_op / 2.0, load * 1.5, store / 2.0);
+        Target { machine: MachineModel { caches, vector_op, load, store, ..self.machine }, ..*self }
     }
 
     /// Whether any lanes of a vector can be loaded or stored in one instruction.
@@ -124,41 +169,7 @@ impl Target {
         self.isa == Isa::Avx512
     }
 
-    pub fn vector_bytes(&self) -> usize {
-        match self.isa {
-            Isa::Interpret | Isa::Portable => 16,
-            Isa::Avx2 => 32,
-            Isa::Avx512 => 64,
-        }
-    }
-}
-
-impl Caches {
-    const TYPICAL: Caches = Caches { l1: 32 << 10, l2: 512 << 10, fast_l3: false };
-
-    #[cfg(target_arch = "x86_64")]
-    fn detect() -> Option<Caches> {
-        use raw_cpuid::{CacheType, CpuId};
-        let cpu = CpuId::new();
-        let sizes: Vec<(u8, usize)> = cpu
-            .get_cache_parameters()?
-            .filter(|cache| cache.cache_type() != CacheType::Instruction)
-            .map(|cache| {
-                let lines = cache.associativity() * cache.physical_line_partitions() * cache.sets();
-                (cache.level(), lines * cache.coherency_line_size())
-            })
-            .collect();
-        let size = |level| Some(sizes.iter().find(|cache| cache.0 == level)?.1);
-        // Hypervisors report odd things; blocks stay sensible whatever they say.
-        Some(Caches {
-            l1: size(1)?.clamp(16 << 10, 128 << 10),
-            l2: size(2)?.clamp(256 << 10, 2 << 20),
-            fast_l3: size(3).is_some() && cpu.get_vendor_info()?.as_str() == "AuthenticAMD",
-        })
-    }
-
-    #[cfg(not(target_arch = "x86_64"))]
-    fn detect() -> Option<Caches> {
-        None
+    pub fn registers(&self) -> RegisterFile {
+        RegisterFile { vector_bytes: self.machine.vector_bytes, count: self.vector_registers }
     }
 }

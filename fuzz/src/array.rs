@@ -12,7 +12,7 @@ const MOST_TOUCHED_PAGES: usize = 1 << 10;
 /// A whole number of pages on every system.
 const FENCE: usize = 1 << 16;
 /// Sums of smaller integers are exact in any order, in `f32` too.
-const LEAST_INEXACT: f64 = (1 << 20) as f64;
+pub const LEAST_INEXACT: f64 = (1 << 20) as f64;
 
 pub struct Array {
     layout: Layout,
@@ -70,7 +70,10 @@ impl Array {
     }
 
     /// Demands equal elements, unless they are floats so large that the order of sums matters.
-    pub fn assert_matches(&self, expected: &Array) {
+    /// Results that are `rounded` whatever their size, as logarithms are, need only be close.
+    pub fn assert_matches(&self, expected: &Array, rounded: bool) {
+        let tolerance = if self.layout.dtype().size() == 2 { 1e-2 } else { 1e-5 };
+        let is_close = |a: f64, b: f64| rounded && (a - b).abs() <= tolerance * (b.abs() + 4.0);
         let float = |bits| decode_float(self.layout.dtype(), bits);
         let is_inexact = |value: f64| value.is_finite() && value.abs() >= LEAST_INEXACT;
         if expected.parts().filter_map(float).any(is_inexact) {
@@ -78,7 +81,10 @@ impl Array {
         }
         for (at, (found, expected)) in self.parts().zip(expected.parts()).enumerate() {
             match float(found).zip(float(expected)) {
-                Some((a, b)) => assert!(a == b || a.is_nan() && b.is_nan(), "{a} != {b} at {at}"),
+                Some((a, b)) => assert!(
+                    a == b || is_close(a, b) || a.is_nan() && b.is_nan(),
+                    "{a} != {b} at {at}"
+                ),
                 None => assert_eq!(found, expected, "at {at}"),
             }
         }

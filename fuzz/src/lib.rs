@@ -2,8 +2,8 @@
 
 mod array;
 
-use array::Array;
-use einsumc::{ErrorKind, Isa, Options, Plan, Result};
+use array::{Array, LEAST_INEXACT};
+use einsumc::{ErrorKind, Isa, Options, Plan, Result, Stage};
 
 /// About 30,000 terms in the interpreter. Larger jobs are compiled, but not run.
 const MOST_SECONDS: f64 = 5e-4;
@@ -38,10 +38,26 @@ pub fn compare(reference: &Plan, tested: &Plan, [alpha, beta]: [i8; 2]) -> Optio
     let arrays = reference.operands().iter().enumerate().map(|(seed, it)| Array::new(it, seed));
     let operands: Vec<Array> = arrays.collect::<Option<_>>()?;
     let views: Vec<_> = operands.iter().map(Array::view).collect();
-    let output = || Array::new(reference.output(), operands.len());
-    let (mut expected, mut found) = (output()?, output()?);
-    accepted(reference.run_into(&views, expected.view_mut().scaled(alpha, beta)))?;
-    accepted(tested.run_into(&views, found.view_mut().scaled(alpha, beta)))?;
-    found.assert_matches(&expected);
+    if reference.strips_exponent() {
+        let strip = |plan: &Plan| Some(accepted(plan.run_strip_exponent(&views))?.binary_exponent);
+        let (expected, found) = (strip(reference)?, strip(tested)?);
+        assert!(expected == found || expected >= LEAST_INEXACT.log2() as i64);
+    }
+    let outputs = || reference.outputs().iter().map(|it| Array::new(it, operands.len()));
+    let run = |plan: &Plan| {
+        let mut outputs: Vec<Array> = outputs().collect::<Option<_>>()?;
+        let mut outs: Vec<_> = outputs.iter_mut().map(Array::view_mut).collect();
+        accepted(match outs.len() {
+            1 => plan.run_into(&views, outs.remove(0).scaled(alpha, beta)),
+            _ => plan.run_all_into(&views, &mut outs),
+        })?;
+        drop(outs);
+        Some(outputs)
+    };
+    let (expected, found) = (run(reference)?, run(tested)?);
+    let is_rounded = reference.text(Stage::Ir).ok()?.contains("\nsemiring log-sum-exp\n");
+    for (found, expected) in found.iter().zip(&expected) {
+        found.assert_matches(expected, is_rounded);
+    }
     Some(())
 }

@@ -87,12 +87,12 @@ impl fmt::Display for DType {
     }
 }
 
-/// A family of element types that differ only in width.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+/// A family of element types that differ only in width. Promotion leads to later ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Kind {
     Bool,
-    Signed,
     Unsigned,
+    Signed,
     Float,
     Complex,
 }
@@ -106,5 +106,14 @@ pub const fn kind_of(dtype: DType) -> Kind {
         U8 | U16 | U32 | U64 => Kind::Unsigned,
         F16 | Bf16 | F32 | F64 => Kind::Float,
         Complex64 | Complex128 => Kind::Complex,
+    }
+}
+
+/// The type of a complex number's parts. Any other type is its own.
+pub const fn real_type(dtype: DType) -> DType {
+    match dtype {
+        DType::Complex64 => DType::F32,
+        DType::Complex128 => DType::F64,
+        real => real,
     }
 }

@@ -11,6 +11,8 @@ mod names;
 mod semiring;
 pub mod tensor;
 
-pub use dtype::{DType, Kind, kind_of};
+pub use dtype::{DType, Kind, kind_of, real_type};
 pub use names::{ParseNameError, choose};
-pub use semiring::{Semiring, identity_wraps};
+pub use semiring::{
+    Combination, Reduction, Semiring, combination_of, identity_wraps, reduction_of,
+};

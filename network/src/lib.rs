@@ -25,6 +25,7 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod dense;
 mod error;
 mod network;
 mod scalar;
@@ -38,8 +39,8 @@ pub use network::{Batch, Network, TensorId};
 pub use num_complex::Complex64;
 pub use scalar::Scalar;
 pub use storage::{Storage, StorageKind};
-pub use tensor::{Eigen, Einsum, Fill, Qr, Svd, Tensor, Truncation};
-pub use train::{Interpolation, Iteration, PivotSearch, Stop, Sweep, Tci, TensorTrain};
+pub use tensor::{Eigen, Einsum, Fill, Qr, Svd, Tensor, Truncation, fresh_index};
+pub use train::{BondUpdate, Interpolation, Iteration, PivotSearch, Stop, Sweep, Tci, TensorTrain};
 
 /// Runs the examples in the manual, which a package holds as its readme.
 #[cfg(doctest)]

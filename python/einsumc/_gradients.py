@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._call import Call, prepare_for_engine, requested_type
-from ._operands import as_array, as_array_beside, result_type
+from ._arrays import as_array, fit_number, requested_type
+from ._call import Call, prepare_for_engine
+from ._operands import operand_names, result_type
 from ._types import EngineKeywords, SpecLike
 
 if TYPE_CHECKING:
@@ -29,12 +30,15 @@ def vjp(
     gradient has that operand's type. The keywords are those of `einsum`, but for `out`, `order` and
     `executor`.
 
+    With ``semiring="log-sum-exp"`` a cotangent of 1 gives the marginal probability of each element.
+    In "max-plus" and "min-plus" it marks one best assignment, the same one in every operand.
+
     >>> signal, kernel = vjp("o<+k; k => o", [[1, 2, 3], [10, 20]], [1, 1])
     >>> signal.tolist(), kernel.tolist()
     ([10, 30, 20], [3, 5])
     """
-    call, _ = _prepare(spec, operands, [cotangent], keywords)
-    return _native.vjp(call.spec, tuple(call.operands), _native.Options(**call.options), False)
+    call, _ = _prepare(spec, operands, {"the cotangent": cotangent}, keywords)
+    return _native.vjp(call.spec, call.readable(), _native.Options(**call.options), False)
 
 
 def value_and_vjp(
@@ -49,9 +53,9 @@ def value_and_vjp(
     >>> int(value), left.tolist()
     (11, [3, 4])
     """
-    call, _ = _prepare(spec, operands, [cotangent], keywords)
+    call, _ = _prepare(spec, operands, {"the cotangent": cotangent}, keywords)
     options = _native.Options(**call.options)
-    value, *gradients = _native.vjp(call.spec, tuple(call.operands), options, True)
+    value, *gradients = _native.vjp(call.spec, call.readable(), options, True)
     return value, gradients
 
 
@@ -70,16 +74,19 @@ def jvp(
     if len(seeds) != len(arrays):
         raise ValueError(f"{len(arrays)} operands take {len(arrays)} tangents, not {len(seeds)}")
     held = [position for position, seed in enumerate(seeds) if seed is None]
-    call, count = _prepare(spec, arrays, [seed for seed in seeds if seed is not None], keywords)
-    readable, options = tuple(call.operands), _native.Options(**call.options)
+    moving = {f"tangent {at}": seed for at, seed in enumerate(seeds) if seed is not None}
+    call, count = _prepare(spec, arrays, moving, keywords)
+    readable, options = call.readable(), _native.Options(**call.options)
     return _native.jvp(call.spec, readable[:count], readable[count:], held, options)
 
 
 def _prepare(
-    spec: SpecLike, operands: Iterable[ArrayLike], seeds: list[Any], keywords: EngineKeywords
+    spec: SpecLike, operands: Iterable[ArrayLike], seeds: dict[str, Any], keywords: EngineKeywords
 ) -> tuple[Call, int]:
     """A call whose operands are followed by the seeds, and the count of those operands."""
-    arrays = [as_array(operand) for operand in operands]
+    given = list(operands)
+    names = operand_names(len(given))
+    arrays = [as_array(item, name, keywords) for item, name in zip(given, names, strict=True)]
     dtype = result_type(arrays, None, requested_type(keywords))
-    seeds = [as_array_beside(seed, dtype) for seed in seeds]
-    return prepare_for_engine(spec, [*arrays, *seeds], keywords), len(arrays)
+    fitted = [fit_number(seed, dtype) for seed in seeds.values()]
+    return prepare_for_engine(spec, [*arrays, *fitted], [*names, *seeds], keywords), len(arrays)

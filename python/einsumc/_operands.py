@@ -1,6 +1,5 @@
 """Positional arguments to a spec, and to arrays that the engine can read in place."""
 
-import math
 import operator
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -8,22 +7,20 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._types import Array, Casting
-
-#: `numpy.finfo` does not know this type.
-_LARGEST_BFLOAT16 = float.fromhex("0x1.fep127")
+from ._folding import Folding, copy_as
+from ._types import Array, Casting, Description
 
 
-def split_arguments(arguments: Sequence[Any]) -> tuple[str, list[Array]]:
+def split_arguments(arguments: Sequence[Any]) -> tuple[str, Sequence[Any]]:
     """The spec and the operands, from NumPy's string form or its interleaved form."""
     if arguments and isinstance(arguments[0], str | bytes | _native.Spec):
-        return spec_text(arguments[0]), [as_array(operand) for operand in arguments[1:]]
+        return spec_text(arguments[0]), arguments[1:]
     if len(arguments) < 2:
         raise ValueError("einsum needs a spec and its operands, or operands and their label lists")
     spec = ",".join(map(_label_list, arguments[1::2]))
     if len(arguments) % 2:
         spec += "->" + _label_list(arguments[-1])
-    return spec, [as_array(operand) for operand in arguments[:-1:2]]
+    return spec, arguments[:-1:2]
 
 
 def spec_text(spec: Any) -> str:
@@ -53,49 +50,8 @@ def _label(label: Any) -> str:
     return str(number)
 
 
-def as_array(operand: Any) -> Array:
-    """A plain array, which shares the operand's memory wherever the array protocol can."""
-    if type(operand) is np.ndarray:
-        return operand
-    if _has_masked_cells(operand):
-        raise TypeError("an operand has masked cells: choose their value with its filled() method")
-    return np.asarray(operand)
-
-
-def _has_masked_cells(operand: Any) -> bool:
-    """Looks inside lists too, where NumPy would drop the masks."""
-    pending, seen = [operand], set()
-    while pending:
-        item = pending.pop()
-        if isinstance(item, np.ndarray) and np.ma.is_masked(item):
-            return True
-        if isinstance(item, list | tuple) and id(item) not in seen:
-            seen.add(id(item))
-            if not {int, float, complex}.issuperset(map(type, item)):
-                pending += item
-    return False
-
-
-def is_plain_number(operand: Any) -> bool:
-    return type(operand) in (int, float, complex)
-
-
-def as_array_beside(operand: Any, dtype: np.dtype[Any]) -> Array:
-    """As `as_array`, but a plain number takes `dtype` if it is of no higher kind, and fits."""
-    array = as_array(operand)
-    if not is_plain_number(operand):
-        return array
-    if dtype.kind in "iu" and type(operand) is int:
-        limits = np.iinfo(dtype)
-        return array.astype(dtype) if limits.min <= operand <= limits.max else array
-    if dtype.kind in "biu":
-        return array
-    if type(operand) is complex:
-        dtype = _native.promote([dtype, np.dtype(np.complex64)])
-    largest = _LARGEST_BFLOAT16 if dtype.name == "bfloat16" else float(np.finfo(dtype).max)
-    parts = operand.real, operand.imag
-    overflows = any(largest < abs(part) < math.inf for part in parts)
-    return array if overflows else array.astype(dtype)
+def operand_names(count: int) -> list[str]:
+    return [f"operand {position}" for position in range(count)]
 
 
 def as_shape(extents: Iterable[Any]) -> tuple[int, ...]:
@@ -109,6 +65,10 @@ def result_type(arrays: Sequence[Array], out: Array | None, dtype: Any) -> np.dt
     """The type to compute in: `dtype`, or else the one that holds the operands and `out`."""
     if dtype is not None:
         return _native.promote([np.dtype(dtype)])
+    if out is not None and not _native.computes_with(out.dtype):
+        raise TypeError(
+            f"out is an array of {out.dtype}, a type that einsumc does not compute with"
+        )
     return _native.promote([array.dtype for array in (*arrays, out) if array is not None])
 
 
@@ -119,24 +79,34 @@ def check_cast(source: np.dtype[Any], target: np.dtype[Any], casting: Casting, w
         raise TypeError(f"cannot cast {what} from {source} to {target} by the rule '{casting}'")
 
 
-def readable(arrays: Sequence[Array], dtype: np.dtype[Any], casting: Casting) -> list[Array]:
-    """The operands as they are, but for copies of those that the engine cannot load as `dtype`."""
-    result = []
-    for position, array in enumerate(arrays):
-        check_cast(array.dtype, dtype, casting, f"operand {position}")
-        if array.dtype != dtype and not _widens(array.dtype, dtype):
-            array = array.astype(dtype)
-        elif not _is_in_whole_elements(array):
-            array = array.astype(array.dtype.newbyteorder("="))
-        result.append(array)
-    return result
+def readable(array: Array, dtype: np.dtype[Any], name: str) -> Array:
+    """The operand as it is, or a copy if the engine cannot load it as `dtype`."""
+    target = _type_of_copy(array, dtype)
+    try:
+        return array if target is None else copy_as(array, target)
+    except (TypeError, ValueError, OverflowError) as error:
+        if type(error) not in (TypeError, ValueError, OverflowError):
+            raise
+        raise type(error)(f"cannot cast {name} from {array.dtype} to {dtype}: {error}") from error
+
+
+def describe(array: Array, dtype: np.dtype[Any]) -> Description:
+    """The type, the shape and the strides in elements that `readable` would give."""
+    target = _type_of_copy(array, dtype)
+    if target is not None:
+        return target, array.shape, Folding.of(array).copy_strides()
+    return array.dtype, array.shape, tuple(stride // array.itemsize for stride in array.strides)
+
+
+def _type_of_copy(array: Array, dtype: np.dtype[Any]) -> np.dtype[Any] | None:
+    if array.dtype != dtype and not _widens(array.dtype, dtype):
+        return dtype
+    return None if _is_in_whole_elements(array) else array.dtype.newbyteorder("=")
 
 
 def _widens(source: np.dtype[Any], target: np.dtype[Any]) -> bool:
-    try:
-        return _native.promote([source, target]) == target
-    except TypeError:
-        return False
+    is_known = _native.computes_with(source) and _native.computes_with(target)
+    return is_known and _native.promote([source, target]) == target
 
 
 def _is_in_whole_elements(array: Array) -> bool:

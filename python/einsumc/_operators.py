@@ -2,20 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, SupportsIndex
+from typing import TYPE_CHECKING, Any, SupportsIndex, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native
-from ._call import prepare_for_engine, requested_type
-from ._operands import as_array, as_array_beside, as_shape, is_plain_number, readable, result_type
-from ._types import Array, Casting, EngineKeywords, SpecLike
+from . import _native, _pickles
+from ._arrays import as_array, fit_number, is_plain_number, requested_type
+from ._call import Call, prepare_for_engine
+from ._operands import as_shape, check_cast, readable, result_type
+from ._types import Array, EngineKeywords, SpecLike, StoredArray
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+#: A constant, or the shape of a variable.
+_Given: TypeAlias = Array | tuple[int, ...]
+
+#: Of the format that operators pickle in.
+_VERSION = 1
+
+
+class _Recipe(_pickles.StoredKeywords):
+    """What an operator is made from, besides the elements of its constants."""
+
+    spec: str
+    #: For each operand, the shape of a variable or None for a constant.
+    variables: list[tuple[int, ...] | None]
+    #: Of the operands. A `LinearOperator` has none.
+    names: list[str] | None
 
 
 class Variable:
@@ -31,11 +48,11 @@ class Variable:
         return f"Variable({self.shape})"
 
 
-class LinearOperator:
+class LinearOperator(_pickles.Immutable):
     """An einsum with one `Variable` among its operands, and all the others held constant.
 
     What depends on constants alone is contracted once, and later changes to them are not seen.
-    The keywords are those of `vjp`.
+    The keywords are those of `vjp`. It pickles with its constants, and is made again as it loads.
 
     >>> difference = LinearOperator("o<+k; k => o", [Variable(3), [-1, 1]])
     >>> difference.apply([1, 4, 9]).tolist(), difference.adjoint([3, 5]).tolist()
@@ -43,7 +60,7 @@ class LinearOperator:
     """
 
     __module__ = "einsumc"
-    __slots__ = ("_engine", "_read")
+    __slots__ = ("_engine", "_read", "_recipe")
 
     def __init__(
         self,
@@ -51,9 +68,13 @@ class LinearOperator:
         operands: Iterable[ArrayLike | Variable],
         **keywords: Unpack[EngineKeywords],
     ) -> None:
-        text, given, options = _arguments(spec, list(operands), keywords)
-        self._engine = _native.LinearOperator(text, given, options)
-        self._read = _Reader.of(keywords).beside(given)
+        call, given = _arguments(spec, dict(enumerate(operands)), keywords)
+        self._engine = _native.LinearOperator(call.spec, given, _native.Options(**call.options))
+        self._read = _Reader(keywords).beside(given)
+        self._recipe = _write_recipe(call, given, None, keywords)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load_operator, (_VERSION, self._recipe, self._engine.constants())
 
     def __repr__(self) -> str:
         return f"<LinearOperator from {self.input_shape} to {self.output_shape}>"
@@ -70,14 +91,14 @@ class LinearOperator:
 
     def apply(self, x: ArrayLike, /) -> Any:
         """The einsum with `x` as the variable. Nothing is conjugated."""
-        return self._engine.apply(self._read.one(x))
+        return self._engine.apply(self._read.one(x, "the input"))
 
     def adjoint(self, y: ArrayLike, /) -> Any:
         """The conjugate transpose, applied to `y`."""
-        return self._engine.adjoint(self._read.one(y))
+        return self._engine.adjoint(self._read.one(y, "the input"))
 
 
-class MultilinearOperator:
+class MultilinearOperator(_pickles.Immutable):
     """An einsum that takes its operands by name. They are given in the spec's order, and those
     that are not a `Variable` are held constant, as in a `LinearOperator`.
 
@@ -88,7 +109,7 @@ class MultilinearOperator:
     """
 
     __module__ = "einsumc"
-    __slots__ = ("_engine", "_read")
+    __slots__ = ("_engine", "_read", "_recipe")
 
     def __init__(
         self,
@@ -96,10 +117,14 @@ class MultilinearOperator:
         operands: Mapping[str, ArrayLike | Variable],
         **keywords: Unpack[EngineKeywords],
     ) -> None:
-        text, given, options = _arguments(spec, list(_by_name(operands).values()), keywords)
-        named = list(zip(operands, given, strict=True))
-        self._engine = _native.MultilinearOperator(text, named, options)
-        self._read = _Reader.of(keywords).beside(given)
+        call, given = _arguments(spec, _by_name(operands), keywords)
+        named, options = list(zip(operands, given, strict=True)), _native.Options(**call.options)
+        self._engine = _native.MultilinearOperator(call.spec, named, options)
+        self._read = _Reader(keywords).beside(given)
+        self._recipe = _write_recipe(call, given, _pickles.built_in(list(operands)), keywords)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load_operator, (_VERSION, self._recipe, self._engine.constants())
 
     def __repr__(self) -> str:
         return f"<MultilinearOperator to {self.output_shape}>"
@@ -115,19 +140,27 @@ class MultilinearOperator:
 
     def jacobian(self, point: Mapping[str, ArrayLike], /) -> Jacobian:
         """The derivative at `point`, which is copied."""
+        return Jacobian(self, self._read.named(point))
+
+    def value_and_jacobian(self, point: Mapping[str, ArrayLike], /) -> tuple[Any, Jacobian]:
+        """`value` and `jacobian` at one point, which is read once."""
         named = self._read.named(point)
-        return Jacobian(self._engine.jacobian(named), self._read.beside(dict(named).values()))
+        return self._engine.value(named), Jacobian(self, named)
 
 
-class Jacobian:
+class Jacobian(_pickles.Immutable):
     """The derivative that `MultilinearOperator.jacobian` returns: a linear operator from a tangent
     of each variable to a tangent of the value."""
 
     __module__ = "einsumc"
-    __slots__ = ("_engine", "_read")
+    __slots__ = ("_engine", "_operator", "_read")
 
-    def __init__(self, engine: _native.Jacobian, read: _Reader) -> None:
-        self._engine, self._read = engine, read
+    def __init__(self, operator: MultilinearOperator, point: list[tuple[str, Array]]) -> None:
+        self._operator, self._engine = operator, operator._engine.jacobian(point)
+        self._read = operator._read.beside(array for _, array in point)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load_jacobian, (_VERSION, self._operator, self._engine.point())
 
     def apply(self, tangents: Mapping[str, ArrayLike], /) -> Any:
         """How the value changes as each variable moves along its tangent."""
@@ -135,50 +168,97 @@ class Jacobian:
 
     def adjoint(self, y: ArrayLike, /) -> dict[str, Any]:
         """The conjugate transpose, applied to `y`: an array for each variable."""
-        return self._engine.adjoint(self._read.one(y))
+        return self._engine.adjoint(self._read.one(y, "the input"))
+
+
+def _load_operator(
+    version: int, recipe: _Recipe, constants: list[StoredArray]
+) -> LinearOperator | MultilinearOperator:
+    """Pickles call this as `einsumc._load_operator`, so its name and arguments never change."""
+    _pickles.check_version("the operator was", version, _VERSION)
+    _pickles.import_types(recipe, constants)
+    arrays, keywords = map(_pickles.read_array, constants), _pickles.read_keywords(recipe)
+    operands = [next(arrays) if shape is None else Variable(shape) for shape in recipe["variables"]]
+    if recipe["names"] is None:
+        return LinearOperator(recipe["spec"], operands, **keywords)
+    named = dict(zip(recipe["names"], operands, strict=True))
+    return MultilinearOperator(recipe["spec"], named, **keywords)
+
+
+def _load_jacobian(
+    version: int, operator: MultilinearOperator, point: list[StoredArray]
+) -> Jacobian:
+    """Pickles call this as `einsumc._load_jacobian`. The point is in the order of the spec."""
+    _pickles.check_version("the Jacobian was", version, _VERSION)
+    recipe = operator._recipe
+    _pickles.import_types(recipe, point)
+    operands = zip(recipe["names"] or [], recipe["variables"], strict=True)
+    names = [name for name, shape in operands if shape is not None]
+    return operator.jacobian(dict(zip(names, map(_pickles.read_array, point), strict=True)))
+
+
+_load_operator.__module__ = _load_jacobian.__module__ = "einsumc"
+
+
+def _write_recipe(
+    call: Call, given: list[_Given], names: list[str] | None, keywords: EngineKeywords
+) -> _Recipe:
+    return {
+        "spec": _pickles.built_in(call.spec),
+        "variables": [item if isinstance(item, tuple) else None for item in given],
+        "names": names,
+        **_pickles.write_keywords(call, keywords),
+    }
 
 
 def _arguments(
-    spec: SpecLike, operands: Sequence[Any], keywords: EngineKeywords
-) -> tuple[str, list[Array | tuple[int, ...]], _native.Options]:
+    spec: SpecLike, operands: Mapping[Any, Any], keywords: EngineKeywords
+) -> tuple[Call, list[_Given]]:
     """What the engine makes an operator from."""
-    constants = [operand for operand in operands if not isinstance(operand, Variable)]
-    call = prepare_for_engine(spec, constants, keywords)
-    arrays = iter(call.operands)
-    given = [item.shape if isinstance(item, Variable) else next(arrays) for item in operands]
-    return call.spec, given, _native.Options(**call.options)
+    constants = {key: item for key, item in operands.items() if not isinstance(item, Variable)}
+    names = [f"operand {key!r}" for key in constants]
+    call = prepare_for_engine(spec, list(constants.values()), names, keywords)
+    arrays = iter(call.readable())
+    given = [
+        item.shape if isinstance(item, Variable) else next(arrays) for item in operands.values()
+    ]
+    return call, given
 
 
 @dataclass(frozen=True, slots=True)
 class _Reader:
     """Makes the inputs of an operator's calls readable, by its rule for casting."""
 
-    requested: Any
-    casting: Casting
+    keywords: EngineKeywords
     #: The types of the arrays that an input meets, which a plain number does not widen.
     others: frozenset[np.dtype[Any]] = frozenset()
-
-    @staticmethod
-    def of(keywords: EngineKeywords) -> _Reader:
-        return _Reader(requested_type(keywords), keywords.get("casting", "safe"))
 
     def beside(self, operands: Iterable[Any]) -> _Reader:
         dtypes = {operand.dtype for operand in operands if isinstance(operand, np.ndarray)}
         return replace(self, others=self.others | dtypes)
 
-    def one(self, operand: Any) -> Array:
+    def one(self, operand: Any, name: str) -> Array:
+        requested = requested_type(self.keywords)
         if is_plain_number(operand):
-            dtypes = self.others if self.requested is None else [np.dtype(self.requested)]
-            operand = as_array_beside(operand, _native.promote(list(dtypes)))
-        arrays = [as_array(operand)]
-        return readable(arrays, result_type(arrays, None, self.requested), self.casting)[0]
+            dtypes = self.others if requested is None else [np.dtype(requested)]
+            operand = fit_number(operand, _native.promote(list(dtypes)))
+        array = as_array(operand, name, self.keywords)
+        dtype = result_type([array], None, requested)
+        check_cast(array.dtype, dtype, self.keywords.get("casting", "safe"), name)
+        return readable(array, dtype, name)
 
     def named(self, operands: Mapping[str, Any]) -> list[tuple[str, Array]]:
         numbers = {name: x for name, x in _by_name(operands).items() if is_plain_number(x)}
-        arrays = {name: self.one(x) for name, x in operands.items() if name not in numbers}
+        arrays = {
+            name: self.one(x, f"operand {name!r}")
+            for name, x in operands.items()
+            if name not in numbers
+        }
         if numbers:
             reader = self.beside(arrays.values())
-            arrays |= {name: reader.one(number) for name, number in numbers.items()}
+            arrays |= {
+                name: reader.one(number, f"operand {name!r}") for name, number in numbers.items()
+            }
         return list(arrays.items())
 
 

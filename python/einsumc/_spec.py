@@ -14,6 +14,8 @@ class Spec(_native.Spec):
     >>> spec = Spec("ij,jk")
     >>> spec.explicit, spec.contracted_labels, spec.work_exponent, spec.memory_exponent
     ('ij,jk->ik', ['j'], 3, 2)
+    >>> spec.inputs, spec.output
+    ([['i', 'j'], ['j', 'k']], ['i', 'k'])
     """
 
     __module__ = "einsumc"

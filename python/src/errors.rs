@@ -8,6 +8,17 @@ use pyo3::prelude::*;
 
 pyo3::import_exception!(einsumc._errors, PathError);
 
+/// Unwraps an `Option`, or else returns `Ok(None)`: a native route leaves the call to the general one.
+macro_rules! or_decline {
+    ($option:expr) => {
+        match $option {
+            Some(value) => value,
+            None => return Ok(None),
+        }
+    };
+}
+pub(crate) use or_decline;
+
 pub fn to_exception(error: Error) -> PyErr {
     let message = error.to_string();
     match error.kind() {

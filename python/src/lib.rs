@@ -3,15 +3,27 @@
 
 mod arrays;
 mod call;
+mod cost_fn;
+mod engine;
+mod equations;
 mod errors;
+mod function;
 mod gradient;
+mod installed;
+mod integers;
 mod interrupt;
+mod keywords;
+mod operands;
 mod operator;
 mod options;
 mod path;
 mod plan;
 mod products;
+mod scaling;
 mod spec;
+mod startup;
+mod subscripts;
+mod threads;
 
 use pyo3::prelude::*;
 
@@ -21,13 +33,19 @@ mod _native {
     use pyo3::types::PyDict;
 
     #[pymodule_export]
-    use super::call::{contract, einsum, promote, result_shape};
+    use super::engine::{computes_with, contract, contract_into, promote, result_shape};
+    #[pymodule_export]
+    use super::equations::{Equations, equation_inputs, evaluate};
+    #[pymodule_export]
+    use super::function::Function;
     #[pymodule_export]
     use super::gradient::{jvp, vjp};
     #[pymodule_export]
+    use super::installed::set_installed;
+    #[pymodule_export]
     use super::operator::{Jacobian, LinearOperator, MultilinearOperator};
     #[pymodule_export]
-    use super::options::Options;
+    use super::options::{Options, bytes_for, precision_name, semiring_name};
     #[pymodule_export]
     use super::path::{Path, find_path};
     #[pymodule_export]
@@ -35,7 +53,17 @@ mod _native {
     #[pymodule_export]
     use super::products::{dot_general_spec, product_spec, tensordot_spec};
     #[pymodule_export]
+    use super::scaling::Scaling;
+    #[pymodule_export]
     use super::spec::Spec;
+    #[pymodule_export]
+    use super::threads::{get_num_threads, set_num_threads};
+
+    #[pymodule_init]
+    fn initialise(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        super::startup::start_compiler();
+        super::startup::fill_once_locks(module)
+    }
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

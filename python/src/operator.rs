@@ -1,15 +1,16 @@
 //! The engines of the operator classes, on arrays that can be read in place.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use einsumc::{Operand, Spec, View};
+use einsumc::{Operand, Spec, Tensor, View};
 use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyTuple};
 
-use crate::arrays::{Array, adopt, view};
+use crate::arrays::{Array, Object, adopt, to_numpy, view};
 use crate::interrupt::{heeding_signals, search};
 use crate::options::Options;
 
-type Object<'py> = Bound<'py, PyAny>;
 type Named<T> = Vec<(String, T)>;
 
 /// A constant, or the shape of a variable.
@@ -28,17 +29,65 @@ impl Given<'_> {
     }
 }
 
+/// By operand, the operator's own copy of each constant, which a pickle needs as it was given.
+type Constants = Vec<Option<Arc<Tensor>>>;
+
+/// A row-major array, as the name of its type, its shape and its bytes.
+type Stored<'py> = (Object<'py>, Bound<'py, PyTuple>, Bound<'py, PyBytes>);
+
+/// Copies the constants, and calls `make` with operands that share those copies.
+fn with_constants<'a, T: Send>(
+    py: Python<'_>,
+    given: impl Iterator<Item = &'a Given<'a>>,
+    options: &Options,
+    make: impl FnOnce(Vec<Operand<'a>>, &einsumc::Options) -> einsumc::Result<T> + Send,
+) -> PyResult<(T, Constants)> {
+    let mut operands = given.map(Given::operand).collect::<PyResult<Vec<_>>>()?;
+    search(py, &options.0, |options| {
+        let constants = operands.iter().map(|operand| operand.kept(options));
+        let constants = constants.collect::<einsumc::Result<Constants>>()?;
+        for (operand, constant) in operands.iter_mut().zip(&constants) {
+            if let Some(constant) = constant {
+                *operand = Operand::Shared(Arc::clone(constant));
+            }
+        }
+        Ok((make(operands, options)?, constants))
+    })
+}
+
+fn stored<'a, 'py>(
+    py: Python<'py>,
+    tensors: impl IntoIterator<Item = &'a Tensor>,
+) -> PyResult<Vec<Stored<'py>>> {
+    let one = |tensor: &Tensor| {
+        let bytes = tensor.as_bytes();
+        // Unlike `PyBytes::new`, this fails with a `MemoryError`.
+        let bytes = PyBytes::new_with(py, bytes.len(), |copy| {
+            copy.copy_from_slice(bytes);
+            Ok(())
+        })?;
+        let name = to_numpy(py, tensor.dtype())?.getattr("name")?;
+        Ok((name, PyTuple::new(py, tensor.shape())?, bytes))
+    };
+    tensors.into_iter().map(one).collect()
+}
+
 #[pyclass(frozen, module = "einsumc._native")]
-pub struct LinearOperator(einsumc::LinearOperator);
+pub struct LinearOperator(einsumc::LinearOperator, Constants);
 
 #[pymethods]
 impl LinearOperator {
     #[new]
     fn new(py: Python<'_>, spec: &str, given: Vec<Given<'_>>, options: &Options) -> PyResult<Self> {
-        let operands = given.iter().map(Given::operand).collect::<PyResult<Vec<_>>>()?;
-        let make =
-            |options: &_| einsumc::LinearOperator::new(&Spec::parse(spec)?, &operands, options);
-        search(py, &options.0, make).map(LinearOperator)
+        let (operator, constants) =
+            with_constants(py, given.iter(), options, |operands, options| {
+                einsumc::LinearOperator::new(&Spec::parse(spec)?, &operands, options)
+            })?;
+        Ok(LinearOperator(operator, constants))
+    }
+
+    fn constants<'py>(&self, py: Python<'py>) -> PyResult<Vec<Stored<'py>>> {
+        stored(py, self.1.iter().flatten().map(Arc::as_ref))
     }
 
     fn apply<'py>(&self, input: &Array<'py>) -> PyResult<Object<'py>> {
@@ -57,7 +106,7 @@ impl LinearOperator {
 }
 
 #[pyclass(frozen, module = "einsumc._native")]
-pub struct MultilinearOperator(einsumc::MultilinearOperator);
+pub struct MultilinearOperator(einsumc::MultilinearOperator, Constants);
 
 #[pymethods]
 impl MultilinearOperator {
@@ -68,12 +117,17 @@ impl MultilinearOperator {
         given: Named<Given<'_>>,
         options: &Options,
     ) -> PyResult<Self> {
-        let operands = given.iter().map(|(name, given)| Ok((name, given.operand()?)));
-        let operands = operands.collect::<PyResult<Vec<_>>>()?;
-        let make = |options: &_| {
-            einsumc::MultilinearOperator::new(&Spec::parse(spec)?, &operands, options)
-        };
-        search(py, &options.0, make).map(MultilinearOperator)
+        let (names, given): (Vec<_>, Vec<_>) = given.into_iter().unzip();
+        let (operator, constants) =
+            with_constants(py, given.iter(), options, |operands, options| {
+                let named: Vec<_> = names.iter().zip(operands).collect();
+                einsumc::MultilinearOperator::new(&Spec::parse(spec)?, &named, options)
+            })?;
+        Ok(MultilinearOperator(operator, constants))
+    }
+
+    fn constants<'py>(&self, py: Python<'py>) -> PyResult<Vec<Stored<'py>>> {
+        stored(py, self.1.iter().flatten().map(Arc::as_ref))
     }
 
     fn value<'py>(&self, py: Python<'py>, point: Named<Array<'py>>) -> PyResult<Object<'py>> {
@@ -96,6 +150,10 @@ pub struct Jacobian(einsumc::Jacobian);
 
 #[pymethods]
 impl Jacobian {
+    fn point<'py>(&self, py: Python<'py>) -> PyResult<Vec<Stored<'py>>> {
+        stored(py, self.0.kept_point())
+    }
+
     fn apply<'py>(&self, py: Python<'py>, tangents: Named<Array<'py>>) -> PyResult<Object<'py>> {
         let tangents = named_views(&tangents)?;
         adopt(py, heeding_signals(py, |monitor| self.0.monitored(monitor).apply(&tangents))?)

@@ -3,19 +3,21 @@
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use einsumc::{Error, Optimize, SearchOptions};
+use einsumc::{Error, Optimize, Precision, SearchOptions, Semiring};
 use numpy::PyArrayDescr;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyString};
 
 use crate::arrays;
-use crate::errors::to_exception;
+use crate::errors::{PathError, to_exception};
+use crate::keywords::is_list_or_tuple;
 use crate::path::Path;
 
-/// Options by their Python names. One that is `None` keeps its default.
+/// Options by their Python names, and those of the search once more, for a caller that adds to them.
+/// One that is `None` keeps its default.
 #[pyclass(frozen, module = "einsumc._native")]
-pub struct Options(pub einsumc::Options);
+pub struct Options(pub einsumc::Options, pub SearchOptions);
 
 #[pymethods]
 impl Options {
@@ -26,27 +28,81 @@ impl Options {
         for (name, value) in keywords.into_iter().flatten().filter(|(_, value)| !value.is_none()) {
             let name = name.cast::<PyString>()?.to_str()?;
             match name {
-                "optimize" => options = options.optimize(optimize(&value)?),
                 "minimize" => options = options.minimize(named(name, &value)?),
-                "memory_limit" => options = options.memory_limit(bytes(name, &value)?),
-                "semiring" => options = options.semiring(named(name, &value)?),
-                "precision" => options = options.precision(named(name, &value)?),
-                "threads" => options = options.threads(count(name, &value)?),
                 "dtype" => {
                     options = options.dtype(arrays::from_numpy(value.cast::<PyArrayDescr>()?)?)
                 }
-                "params" | "sizes" | "rows" => options = bindings(options, name, &value)?,
                 "seconds" => search = search.seconds(value.extract()?),
                 "seed" => search = search.seed(count(name, &value)? as u64),
                 "repeats" => search = search.repeats(count(name, &value)?),
                 "temperature" => search = search.temperature(value.extract()?),
                 "rel_temperature" => search = search.rel_temperature(flag(name, &value)?),
                 "nbranch" => search = search.nbranch(count(name, &value)?),
-                _ => return Err(PyTypeError::new_err(format!("unknown option '{name}'"))),
+                _ => options = with_keyword(options, name, &value)?,
             }
         }
-        Ok(Options(options.search(search)))
+        Ok(Options(options.search(search.clone()), search))
     }
+}
+
+/// Adds one of the keywords that `einsum` passes on to the engine as they are.
+pub fn with_keyword(
+    options: einsumc::Options,
+    name: &str,
+    value: &Bound<'_, PyAny>,
+) -> PyResult<einsumc::Options> {
+    Ok(match name {
+        "optimize" => options.optimize(optimize(value)?),
+        "memory_limit" => options.memory_limit(bytes(name, value)?),
+        "semiring" => options.semiring(named(name, value)?),
+        "precision" => options.precision(precision(value)?),
+        "threads" => options.threads(count(name, value)?),
+        "strip_exponent" if flag(name, value)? => options.strip_exponent(),
+        "strip_exponent" => options,
+        "tune" => options.tune(flag(name, value)?),
+        "params" | "sizes" | "rows" => bindings(options, name, value)?,
+        _ => return Err(PyTypeError::new_err(format!("unknown option '{name}'"))),
+    })
+}
+
+/// The usual spelling of a semiring's name.
+#[pyfunction]
+pub fn semiring_name(name: &Bound<'_, PyAny>) -> PyResult<&'static str> {
+    named("semiring", name).map(Semiring::name)
+}
+
+/// The memory limit for NumPy's limit on the elements of an intermediate, if that is one at all.
+///
+/// NumPy's only steers its search. Ours is a hard bound, which has to hold scratch memory too.
+#[pyfunction]
+pub fn bytes_for(elements: f64, element_bytes: usize) -> Option<usize> {
+    const LEAST_BYTES: usize = 16 << 20;
+    let bytes = (elements as usize).saturating_mul(element_bytes).max(LEAST_BYTES);
+    (0.0..(1u64 << 56) as f64).contains(&elements).then_some(bytes)
+}
+
+/// "highest" or "default", for a precision in any of JAX's spellings.
+#[pyfunction]
+pub fn precision_name(value: &Bound<'_, PyAny>) -> PyResult<&'static str> {
+    Ok(if precision(value)? == Precision::Highest { "highest" } else { "default" })
+}
+
+/// JAX takes one for each operand. They are summed together, so the higher one counts.
+fn precision(value: &Bound<'_, PyAny>) -> PyResult<Precision> {
+    let not_a_precision = || {
+        let forms = "a name, a member of an enum such as jax.lax.Precision, or a pair of those";
+        PyTypeError::new_err(format!("precision must be {forms}, not {value:?}"))
+    };
+    let one = |value: &Bound<'_, PyAny>| match value.is_instance_of::<PyString>() {
+        true => named("precision", value),
+        false => named("precision", &value.getattr("name").map_err(|_| not_a_precision())?),
+    };
+    if !is_list_or_tuple(value) {
+        return one(value);
+    }
+    let [left, right] = value.extract::<[Bound<'_, PyAny>; 2]>().map_err(|_| not_a_precision())?;
+    let (left, right) = (one(&left)?, one(&right)?);
+    Ok(if left == Precision::Highest { left } else { right })
 }
 
 fn optimize(value: &Bound<'_, PyAny>) -> PyResult<Optimize> {
@@ -62,17 +118,39 @@ fn optimize(value: &Bound<'_, PyAny>) -> PyResult<Optimize> {
     let not_a_path =
         |_| PyTypeError::new_err("optimize must be a bool, a name, a list of pairs, or a Path");
     let mut steps = Vec::new();
-    for (position, step) in value.try_iter().map_err(not_a_path)?.enumerate() {
+    for (index, step) in value.try_iter().map_err(not_a_path)?.enumerate() {
         let step = step?;
-        if position > 0 || !step.cast::<PyString>().is_ok_and(|tag| tag == "einsum_path") {
+        if index > 0 || !step.cast::<PyString>().is_ok_and(|tag| tag == "einsum_path") {
             let members = step.try_iter().map_err(not_a_path)?;
-            let position = |member| count("a position in a path", &member?);
-            steps.push(
-                members.map(|member: PyResult<_>| position(member)).collect::<PyResult<_>>()?,
-            );
+            steps.push(members.map(|member| position(&member?)).collect::<PyResult<_>>()?);
         }
     }
-    Ok(Optimize::Steps(steps))
+    counted_from_start(steps).map(Optimize::Steps)
+}
+
+fn position(value: &Bound<'_, PyAny>) -> PyResult<isize> {
+    let what = "a position in a path";
+    value.extract().or_else(|_: PyErr| Ok(count(what, value)?.try_into().unwrap_or(isize::MAX)))
+}
+
+/// Negative positions count from the end, past those that the step has taken: NumPy pops them.
+fn counted_from_start(steps: Vec<Vec<isize>>) -> PyResult<Vec<Vec<usize>>> {
+    let removed = |step: &[isize]| step.len().saturating_sub(1);
+    // A path that ends in one operand says how many it starts from.
+    let mut operands = 1 + steps.iter().map(|step| removed(step)).sum::<usize>();
+    let resolve = |step: Vec<isize>| {
+        let mut taken: Vec<usize> = step.iter().filter_map(|&at| at.try_into().ok()).collect();
+        for &back in step.iter().filter(|&&at| at < 0) {
+            let last = operands.checked_add_signed(back);
+            let free = last.and_then(|last| (0..=last).rev().find(|at| !taken.contains(at)));
+            taken.push(free.ok_or_else(|| {
+                PathError::new_err(format!("the path names position {back} of {operands} operands"))
+            })?);
+        }
+        operands -= removed(&step);
+        Ok(taken)
+    };
+    steps.into_iter().map(resolve).collect()
 }
 
 fn bindings(
@@ -116,7 +194,7 @@ fn bytes(what: &str, value: &Bound<'_, PyAny>) -> PyResult<usize> {
     }
 }
 
-fn count(what: &str, value: &Bound<'_, PyAny>) -> PyResult<usize> {
+pub fn count(what: &str, value: &Bound<'_, PyAny>) -> PyResult<usize> {
     let integer: i128 = value
         .extract()
         .map_err(|_| PyTypeError::new_err(format!("{what} must be an integer, not {value:?}")))?;

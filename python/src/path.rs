@@ -5,8 +5,8 @@ use pyo3::prelude::*;
 use pyo3::types::{PyTuple, PyType};
 
 use crate::errors::guarded;
-use crate::interrupt;
 use crate::options::Options;
+use crate::{cost_fn, interrupt};
 
 /// An order of contraction, with the labels that it slices and what it costs.
 ///
@@ -88,13 +88,21 @@ impl Path {
     }
 }
 
+/// A cost function comes with the `optimize` that is among the options.
 #[pyfunction]
+#[pyo3(signature = (spec, shapes, options, cost_fn = None))]
 pub fn find_path(
     py: Python<'_>,
     spec: &str,
     shapes: Vec<Vec<usize>>,
     options: &Options,
+    cost_fn: Option<(Bound<'_, PyAny>, Bound<'_, PyAny>)>,
 ) -> PyResult<Path> {
     let find = |options: &_| einsumc::find_path(&Spec::parse(spec)?, &shapes, options);
-    interrupt::search(py, &options.0, find).map(Path)
+    match cost_fn {
+        None => interrupt::search(py, &options.0, find).map(Path),
+        Some((function, search)) => {
+            cost_fn::search_with(function, &search, options, find).map(Path)
+        }
+    }
 }

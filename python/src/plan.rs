@@ -2,20 +2,22 @@
 
 use std::sync::OnceLock;
 
-use einsumc::{Layout, Spec, View};
+use einsumc::{AsViewMut, Monitor, Spec, View, ViewMut};
 use numpy::PyArrayDescr;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyTuple};
+use pyo3::types::{PyDict, PyString, PyTuple};
 
-use crate::arrays::{self, Views};
-use crate::call::run_into_new;
-use crate::errors::{guarded, to_exception};
+use crate::arrays::{self, Description, Fresh, Object, Views};
+use crate::engine::run_stripping;
+use crate::errors::{guarded, or_decline};
 use crate::interrupt;
+use crate::keywords::Destination;
+use crate::operands::{self, Arrays};
 use crate::options::Options;
 use crate::path::Path;
 
-/// An element type, a shape, and strides in elements.
-type Description<'py> = (Bound<'py, PyArrayDescr>, Vec<usize>, Vec<isize>);
+/// A nest's text, and its estimated and measured seconds.
+type TimedTiling = (String, f64, f64);
 /// A label's name and size, its axes as (operand, axis), and its axes in the result.
 type SlicedLabel = (String, usize, Vec<(usize, usize)>, Vec<usize>);
 
@@ -35,15 +37,58 @@ impl Plan {
         self.compiled.get().map_or_else(|| self.compile(py), Ok)
     }
 
+    /// The result, if the call fits the compiled code exactly.
+    #[inline]
+    fn call_directly<'py>(
+        &self,
+        operands: &Bound<'py, PyTuple>,
+        keywords: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Option<Object<'py>>> {
+        let py = operands.py();
+        let (mut arrays, mut views) = (Arrays::new(), Views::new());
+        or_decline!(self.is_direct.then_some(()));
+        let plan = self.compiled(py)?;
+        or_decline!(operands::extend(&mut arrays, operands.iter_borrowed()));
+        or_decline!(arrays::read_all(&arrays, &mut views).then_some(()));
+        if plan.strips_exponent() {
+            let fits = views.iter().map(View::layout).eq(plan.operands());
+            or_decline!((fits && keywords.is_none_or(|given| given.is_empty())).then_some(()));
+            let run = |monitor: Option<&Monitor>| plan.run_views_strip_exponent(&views, monitor);
+            return run_stripping(py, plan.estimated_seconds(), run).map(Some);
+        }
+        let mut destination = Destination::default();
+        for (name, value) in keywords.into_iter().flatten() {
+            or_decline!(destination.read(name.cast::<PyString>()?.to_str()?, value));
+        }
+        let (scaling, dtype) = (or_decline!(destination.scaling()), plan.output().dtype());
+        or_decline!(scaling.promote(dtype).filter(|&promoted| promoted == dtype));
+        let run = |out: ViewMut<'_>| {
+            let mut out = scaling.applied_to(out);
+            let outcome = interrupt::run(py, plan.estimated_seconds(), |monitor| match monitor {
+                None => plan.run_into(&views[..], out.as_view_mut()),
+                Some(it) => plan.monitored(it.clone()).run_into(&views[..], out.as_view_mut()),
+            });
+            // The plan compares the layouts before it writes.
+            match outcome {
+                Err(_) if !views.iter().map(View::layout).eq(plan.operands()) => Ok(None),
+                outcome => outcome.map(Some),
+            }
+        };
+        let Some(out) = &destination.out else {
+            let mut result = Fresh::new(py, plan.output())?;
+            or_decline!(run(result.view_mut())?);
+            return arrays::scalar_at_rank_zero(result.into_array()).map(Some);
+        };
+        let target = arrays::write(out, &arrays).filter(|it| it.layout() == plan.output());
+        Ok(run(or_decline!(target))?.map(|()| out.clone().into_any()))
+    }
+
     /// Holds no lock, so two threads may both compile; the earlier plan stays.
     #[cold]
     fn compile(&self, py: Python<'_>) -> PyResult<&einsumc::Plan> {
         let (spec, operands, options): (String, Vec<Description<'_>>, Bound<'_, Options>) =
             self.source.bind(py).call0()?.extract()?;
-        let layout = |(descriptor, shape, strides): &Description<'_>| {
-            Layout::strided(arrays::from_numpy(descriptor)?, shape, strides).map_err(to_exception)
-        };
-        let layouts = operands.iter().map(layout).collect::<PyResult<Vec<_>>>()?;
+        let layouts = operands.iter().map(arrays::described).collect::<PyResult<Vec<_>>>()?;
         let compile = |options: &_| einsumc::Plan::new(&Spec::parse(&spec)?, &layouts, options);
         let plan = interrupt::search(py, &options.get().0, compile)?;
         Ok(self.compiled.get_or_init(|| plan))
@@ -63,24 +108,10 @@ impl Plan {
         operands: &Bound<'py, PyTuple>,
         keywords: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let py = this.py();
-        let mut views = Views::new();
-        if this.get().is_direct
-            && let plan = this.get().compiled(py)?
-            && arrays::read_all(operands.iter_borrowed(), &mut views)
-            && views.iter().map(View::layout).eq(plan.operands())
-        {
-            let Some(keywords) = keywords.filter(|keywords| !keywords.is_empty()) else {
-                return run_into_new(py, plan, &views);
-            };
-            if let Some(out) = keywords.get_item("out")?.filter(|_| keywords.len() == 1)
-                && let Some(target) = arrays::write(&out, operands.iter_borrowed())
-                && target.layout() == plan.output()
-            {
-                return interrupt::run(py, plan, &views, target).map(|()| out.clone());
-            }
+        match this.get().call_directly(operands, keywords)? {
+            Some(result) => Ok(result),
+            None => this.call_method("_call", operands, keywords),
         }
-        this.call_method("_call", operands, keywords)
     }
 
     /// The shape of the result.
@@ -117,6 +148,21 @@ impl Plan {
     fn text(&self, py: Python<'_>, stage: &str) -> PyResult<String> {
         let plan = self.compiled(py)?;
         guarded(|| plan.text(stage.parse()?))
+    }
+
+    /// For each costly nest: the text, the estimated seconds and the measured seconds of its tilings.
+    fn _survey(
+        &self,
+        py: Python<'_>,
+        most: usize,
+        is_misinformed: bool,
+    ) -> PyResult<Vec<Vec<TimedTiling>>> {
+        let plan = self.compiled(py)?;
+        let nests = interrupt::heeding_signals(py, |monitor| {
+            plan.monitored(monitor).survey(most, is_misinformed)
+        })?;
+        let timed = |it: einsumc::TimedTiling| (it.text, it.estimated_seconds, it.seconds);
+        Ok(nests.into_iter().map(|tilings| tilings.into_iter().map(timed).collect()).collect())
     }
 
     fn _sliced_labels(&self, py: Python<'_>) -> PyResult<Vec<SlicedLabel>> {

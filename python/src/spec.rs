@@ -6,7 +6,7 @@ use crate::errors::guarded;
 
 #[pyclass(frozen, subclass, eq, hash, module = "einsumc._native")]
 #[derive(PartialEq, Hash)]
-pub struct Spec(einsumc::Spec);
+pub struct Spec(pub einsumc::Spec);
 
 #[pymethods]
 impl Spec {
@@ -23,6 +23,18 @@ impl Spec {
     #[getter]
     fn operand_count(&self) -> usize {
         self.0.operand_count()
+    }
+
+    /// The labels of each operand. What is no plain label, such as `...`, is given as its text.
+    #[getter]
+    fn inputs(&self) -> Vec<Vec<String>> {
+        self.0.inputs()
+    }
+
+    /// The labels of the result, written or implicit.
+    #[getter]
+    fn output(&self) -> Vec<String> {
+        self.0.output()
     }
 
     /// The same einsum with its result written out.

@@ -1,4 +1,4 @@
-"""The calls behind the plans in `pickles/`, which between them use every option.
+"""What is saved in `pickles/`. Between them, the calls behind the plans use every option.
 
 Run as a script, it saves those that have no file yet. A saved file never changes.
 """
@@ -49,8 +49,51 @@ def plan(name):
     return einsumc.compile(spec, *operands, **options)
 
 
+LAYER = """
+    h[o,f] = x[s*o<+k] * w[k,f] + bias[f]
+    loss[] = 0.5 * h[o,f] * h[o,f]
+"""
+ARRAYS = {"x": iota(14)[::2], "w": iota(2, 3).T, "bias": iota(2, dtype=bfloat16)}
+POINT = {"y": iota(3, dtype=np.float32), "x": iota(2, dtype=np.int8)}
+
+
+def equations():
+    keywords = {"params": {"s": np.int8(2)}, "optimize": "greedy", "precision": ("high", "float32")}
+    keywords |= {"dtype": "f4", "casting": "same_kind"}
+    return einsumc.Equations(LAYER, ARRAYS, [np.str_("loss"), "h"], **keywords)
+
+
+def linear():
+    operands = [iota(2, 3, dtype=bfloat16)[::-1], 1j * iota(3, 3), einsumc.Variable(3)]
+    path = einsumc.find_path("ij,jk,k", [(2, 3), (3, 3), (3,)], [(0, 1), (0, 1)])
+    return einsumc.LinearOperator("ij,jk,k", operands, optimize=path, threads=1)
+
+
+def multilinear():
+    x, y = einsumc.Variable(2), einsumc.Variable(3)
+    operands = {"x": x, "m": iota(2, 3, 2, dtype=">i2"), "y": y, "scale": 3}
+    keywords = {"optimize": np.array([(0, 1), (0, -1), (0, 1)]), "dtype": np.float64}
+    return einsumc.MultilinearOperator("i,ijk,j,->k", operands, **keywords)
+
+
+#: Each with a function that makes it, and one that uses it and lists the results.
+OTHERS = {
+    "equations": (equations, lambda it: [*it(ARRAYS).values()]),
+    "linear": (linear, lambda it: [it.apply([1, 2, 3]), it.adjoint([1, 2])]),
+    "multilinear": (multilinear, lambda it: [it.value(POINT)]),
+    "jacobian": (
+        lambda: multilinear().jacobian(POINT),
+        lambda it: [it.apply(POINT), *it.adjoint([1, 2]).values()],
+    ),
+}
+
+
+def file_of(name):
+    return Path(__file__).with_name("pickles") / f"{name}-v1.pickle"
+
+
 if __name__ == "__main__":
-    for name in CALLS:
-        file = Path(__file__).with_name("pickles") / f"{name}-v1.pickle"
-        if not file.exists():
-            file.write_bytes(pickle.dumps(plan(name), protocol=0))
+    for name in [*CALLS, *OTHERS]:
+        if not file_of(name).exists():
+            sample = plan(name) if name in CALLS else OTHERS[name][0]()
+            file_of(name).write_bytes(pickle.dumps(sample, protocol=0))

@@ -2,6 +2,7 @@
 
 import inspect
 
+import cotengra
 import ml_dtypes
 import numpy as np
 import opt_einsum
@@ -15,6 +16,15 @@ from einsumc import einsum
 
 def iota(*shape):
     return np.arange(float(np.prod(shape))).reshape(shape)
+
+
+def test_tuning_changes_no_bit():
+    a, b = np.random.default_rng(0).random((2, 70, 90))
+    expected = einsum("ij,kj->ik", a, b)
+    assert_array_equal(einsum("ij,kj->ik", a, b, tune=True), expected)
+    assert_array_equal(einsumc.compile("ij,kj->ik", a, b, tune=True)(a, b), expected)
+    with pytest.raises(TypeError, match="tune must be True or False"):
+        einsum("ij,kj->ik", a, b, tune="yes")
 
 
 def test_lists_scalars_and_foreign_tensors_are_operands():
@@ -177,7 +187,7 @@ def test_affine_notation_and_semirings():
         ({"semiring": "max-times"}, ValueError, "max-plus"),
         ({"optimize": "fastest"}, ValueError, "greedy"),
         ({"optimize": 3}, TypeError, "optimize"),
-        ({"optimize": [(0, -1)]}, ValueError, "-1"),
+        ({"optimize": [(0, -3)]}, ValueError, "-3"),
         ({"threads": 0}, ValueError, "threads"),
         ({"memory_limit": "1G"}, TypeError, "memory_limit"),
         ({"sizes": [3]}, TypeError, "sizes"),
@@ -205,6 +215,18 @@ def test_as_a_backend_of_opt_einsum():
     operands = iota(2, 3), iota(3, 4, 2), iota(4, 2)
     result = opt_einsum.contract("ij,jkb,kb->bi", *operands, backend="einsumc")
     assert_allclose(result, np.einsum("ij,jkb,kb->bi", *operands))
+
+
+@pytest.mark.parametrize("options", [{}, {"implementation": "autoray"}, {"strip_exponent": True}])
+@pytest.mark.parametrize(
+    "spec", ["abe,bc,cd->dea", "ab,ab,c->cba", "aab,bc->", "abc->cab", "ab->ab"]
+)
+def test_as_a_backend_of_cotengra(spec, options):
+    operands = [iota(*[3] * len(term)) for term in spec.split("->")[0].split(",")]
+    result = cotengra.einsum(spec, *operands, backend="einsumc", **options)
+    if isinstance(result, tuple):
+        result = result[0] * 10 ** result[1]
+    assert_allclose(result, np.einsum(spec, *operands))
 
 
 def test_the_cache_can_be_read_and_cleared():

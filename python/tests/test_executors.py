@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import networks
@@ -11,6 +13,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from numpy.testing import assert_array_equal
 
 import einsumc
+from einsumc import _executors, _slices
 
 SLICED = {"memory_limit": networks.LIMIT}
 
@@ -62,13 +65,55 @@ def test_a_pool_of_processes():
     assert out == np.einsum(networks.INPUTS, *operands)
 
 
+def local_cluster(directory, **options):
+    """On loopback, and with no workers yet."""
+    options |= {"host": "127.0.0.1", "dashboard_address": None, "local_directory": directory}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=0, threads_per_worker=1, protocol="tcp://", **options)
+
+
 @pytest.fixture
 def client(tmp_path):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
-    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
-    with cluster, Client(cluster) as client:
+    with local_cluster(tmp_path) as cluster, Client(cluster) as client:
         yield client
+
+
+def test_work_starts_an_adaptive_cluster(client):
+    client.cluster.adapt(minimum=0, maximum=1, interval="100ms")
+    operands = networks.operands()
+    result = einsumc.einsum(networks.INPUTS, *operands, executor=client, **SLICED)
+    assert result == np.einsum(networks.INPUTS, *operands)
+
+
+@pytest.mark.parametrize("through_executor", [False, True])
+@pytest.mark.parametrize("backlog", [True, False])
+def test_work_follows_a_cluster_that_grows(monkeypatch, tmp_path, backlog, through_executor):
+    """No task ends until four run at once, and the workers come one by one."""
+    run, four_running, running = _slices.Task.run, threading.Event(), set()
+
+    def gated(task, blocks):
+        running.add(threading.get_ident())
+        if len(running) == 4:
+            four_running.set()
+        assert four_running.wait(60)
+        return run(task, blocks)
+
+    def grow():
+        for workers in range(1, 5):
+            time.sleep(0.3)
+            cluster.scale(workers)
+
+    # Workers in this process see the patches.
+    monkeypatch.setattr(_slices.Task, "run", gated)
+    if not backlog:
+        monkeypatch.setattr(_executors, "_BACKLOG_BYTES", 0)
+    operands, growth = networks.operands(), threading.Thread(target=grow)
+    with local_cluster(tmp_path, processes=False) as cluster, Client(cluster) as client:
+        growth.start()
+        executor = client.get_executor() if through_executor else client
+        result = einsumc.einsum(networks.INPUTS, *operands, executor=executor, memory_limit=512)
+        growth.join()
+    assert result == np.einsum(networks.INPUTS, *operands)
 
 
 def dying_midway(directory, deaths):
@@ -93,6 +138,8 @@ def dying_midway(directory, deaths):
 @pytest.mark.parametrize("deaths", [0, 1, 2])
 def test_a_dask_cluster_survives_its_workers(client, tmp_path, deaths):
     operands = networks.operands()
+    client.cluster.scale(2)
+    client.wait_for_workers(2)
     client.register_plugin(dying_midway(tmp_path, deaths))
     result = einsumc.einsum(networks.INPUTS, *operands, executor=client, memory_limit=512)
     assert result == np.einsum(networks.INPUTS, *operands)

@@ -70,6 +70,9 @@ def test_a_jacobian_is_the_jvp_and_has_an_adjoint(spec, shapes, options):
 
     jacobian, (y,) = operator.jacobian(point), draw(2, [operator.output_shape])
     change, back = jacobian.apply(steps), jacobian.adjoint(y)
+    value, same = operator.value_and_jacobian(point)
+    assert_array_equal(value, operator.value(point), strict=True)
+    assert_array_equal(same.apply(steps), change, strict=True)
     assert_allclose(change, jvp(spec, operands, [None, *tangents[1:]], **options), atol=1e-12)
     assert_allclose(np.vdot(change, y), sum(np.vdot(steps[name], back[name]) for name in point))
 
@@ -181,7 +184,7 @@ X = np.ones(2)
         (lambda: vjp("i,i", [], 1), ValueError, "2 operands"),
         (lambda: vjp(X, [X], X), TypeError, "spec"),
         (lambda: vjp("i", [X], X, order="F"), TypeError, "order"),
-        (lambda: vjp("i", [X], X, semiring="max-plus"), ValueError, "sum-product"),
+        (lambda: vjp("i", [X], X, semiring="sum-plus"), ValueError, "sum-product"),
         (lambda: jvp("i,i", [X, X], [X]), ValueError, "2 tangents"),
         (lambda: LinearOperator("i,i", [X, X]), ValueError, "one variable"),
         (lambda: LinearOperator("i", [Variable(2)]).apply([1]), ValueError, "shape"),

@@ -4,7 +4,6 @@ import copy
 import io
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import networks
 import numpy as np
@@ -32,6 +31,33 @@ def test_paths_travel_to_and_from_numpy_and_opt_einsum():
     for path in found, found.path, np.einsum_path(CHAIN, *operands)[0], False, ("greedy", 1000):
         assert_array_equal(einsumc.einsum(CHAIN, *operands, optimize=path), expected)
     assert einsumc.compile(CHAIN, *operands, optimize=[(0, 1), (0, 1)]).path.multiply_adds == 405
+
+
+@pytest.mark.parametrize(
+    ("steps", "pairs"),
+    [
+        ([(0, 1), (0, -1)], [(0, 1), (0, 1)]),
+        ([(-1, -2), (-1, -1)], [(1, 2), (0, 1)]),
+        ([(np.int8(-3), 2), (1, -1)], [(0, 2), (0, 1)]),
+    ],
+)
+def test_a_negative_position_counts_from_the_end(steps, pairs):
+    plan = einsumc.compile(CHAIN, *chain(), optimize=["einsum_path", *steps])
+    assert plan.path.path == pairs
+    assert_array_equal(plan(*chain()), np.einsum(CHAIN, *chain()))
+
+
+@pytest.mark.parametrize("limit", [np.int64(1000), np.uint8(200), np.float32(1e3), 1e3, np.inf])
+def test_the_limit_beside_a_search_is_any_number(limit):
+    result = einsumc.einsum(CHAIN, *chain(), optimize=("greedy", limit))
+    assert_array_equal(result, np.einsum(CHAIN, *chain()))
+
+
+def test_einsum_call_gives_the_steps_in_numpys_form():
+    operands, steps = einsumc.einsum_path(CHAIN, *chain(), optimize=True, einsum_call=True)
+    assert steps == np.einsum_path(CHAIN, *chain(), einsum_call=True)[1]
+    assert [operand.shape for operand in operands] == SHAPES
+    assert einsumc.einsum_path(CHAIN, *chain(), einsum_call=False)[0][0] == "einsum_path"
 
 
 def test_a_path_keeps_its_slices_in_json_and_in_a_pickle():
@@ -79,7 +105,7 @@ def test_a_plan_keeps_its_options_through_a_pickle():
 
 
 def saved(name):
-    return Path(__file__).with_name("pickles").joinpath(f"{name}-v1.pickle").read_bytes()
+    return samples.file_of(name).read_bytes()
 
 
 @pytest.mark.parametrize("name", samples.CALLS)
@@ -165,3 +191,8 @@ def test_a_memory_limit_may_be_a_whole_float():
 def test_an_impossible_memory_limit():
     with pytest.raises(MemoryError, match="least"):
         einsumc.einsum(networks.INPUTS, *networks.operands(), memory_limit=1)
+
+
+def test_a_spec_gives_its_labels_back():
+    spec = einsumc.Spec("[...,10,row],[]")
+    assert (spec.inputs, spec.output) == ([["...", "10", "row"], []], ["...", "10", "row"])

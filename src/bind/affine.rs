@@ -7,12 +7,16 @@ use std::collections::VecDeque;
 
 use einsumc_ir::tensor::{Index, Label};
 
+use super::bindings::Bindings;
+use super::errors::refuse;
 use super::expand::{Expander, Slot, Use};
 use super::extents::{Extent, Extents, Source};
+use super::problem::{Problem, Subscripts};
 use super::relation::{Misfit, Relation};
-use super::{Bindings, Problem, Subscripts, refuse, rows};
+use super::rows;
+use crate::error::{Error, ErrorKind, Result};
+use crate::syntax::Spec;
 use crate::syntax::ast::Span;
-use crate::{Error, ErrorKind, Result, Spec};
 
 pub(super) fn bind(spec: &Spec, shapes: &[&[usize]], bindings: &Bindings) -> Result<Problem> {
     let ast = spec.ast();
@@ -95,16 +99,19 @@ impl Sizer<'_> {
                     None => self.extents.set(label, extent),
                     Some(known) if known.size == length => {}
                     Some(known) => {
+                        let is_spec = self.spec.ast().arrays.is_empty();
+                        let notation = if is_spec { "a spec with '=>'" } else { "equations" };
                         let help = (known.size == 1 || length == 1)
-                            .then(|| "a size of 1 does not stretch in a spec with '=>'".to_owned());
+                            .then(|| format!("a size of 1 does not stretch in {notation}"));
                         return Err(self.extents.clash(label, known, extent).with_help(help));
                     }
                 }
             }
             Use::Fixed(position) if position < length => {}
             Use::Fixed(position) => {
+                let operand = self.spec.ast().operand_name(operand);
                 let message =
-                    format!("index {position} is outside an axis of {length} in operand {operand}");
+                    format!("index {position} is outside an axis of {length} in {operand}");
                 return Err(refuse(self.spec, ErrorKind::Shape, span, message));
             }
             Use::Strided(relation) => {
@@ -166,7 +173,7 @@ impl Sizer<'_> {
                 self.extents.quoted(kernel),
                 axis.length,
                 self.extents.quoted(position),
-                positions.describe()
+                self.extents.describe(positions)
             );
             return Err(self.explain(axis, Misfit { message, help: None }));
         };
@@ -195,7 +202,8 @@ impl Sizer<'_> {
     }
 
     fn explain(&self, axis: StridedAxis, misfit: Misfit) -> Error {
-        let message = format!("in operand {}, {}", axis.operand, misfit.message);
+        let message =
+            format!("in {}, {}", self.spec.ast().operand_name(axis.operand), misfit.message);
         refuse(self.spec, ErrorKind::Shape, axis.span, message).with_help(misfit.help)
     }
 }

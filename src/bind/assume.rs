@@ -3,10 +3,12 @@
 use einsumc_ir::tensor::Label;
 
 use super::affine::natural_shape;
+use super::bindings::Bindings;
 use super::expand::{Expander, Slot, Use};
 use super::extents::{Extent, Source, run};
-use super::{Bindings, rows};
-use crate::{Result, Spec};
+use super::rows;
+use crate::error::Result;
+use crate::syntax::Spec;
 
 /// The size of a window's kernel.
 const KERNEL_SIZE: usize = 3;

@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::error::abbreviate;
+use crate::error::{Error, ErrorKind, Result, abbreviate};
 use crate::syntax::ast::{Ast, Coefficient, Form, Name};
-use crate::{Error, ErrorKind, Result};
 
 /// Values for the names that shapes do not settle.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -25,23 +24,48 @@ impl Bindings {
         if self.params.is_empty() && self.rows.is_empty() {
             return Ok(());
         }
-        let (mut params, mut rows) = (self.params.clone(), self.rows.clone());
+        Bindings { sizes: BTreeMap::new(), ..self.clone() }.refuse_beyond(&self.used_by(ast))
+    }
+
+    /// Those for the names that `ast` has, in the roles that it has them in.
+    pub(super) fn used_by(&self, ast: &Ast) -> Bindings {
+        let mut used = Bindings { use_padding: self.use_padding, ..Bindings::default() };
+        let copy = |from: &BTreeMap<_, _>, to: &mut BTreeMap<_, _>, name| {
+            let name = ast.name(name).to_string();
+            to.extend(from.get(&name).map(|&value| (name, value)));
+        };
         for axis in ast.patterns().flat_map(|pattern| &pattern.axes) {
+            axis.form.labels().for_each(|name| copy(&self.sizes, &mut used.sizes, name));
             match &axis.form {
-                Form::Row(name) => _ = rows.remove(&ast.name(*name).to_string()),
+                Form::Row(name) => copy(&self.rows, &mut used.rows, *name),
                 Form::Affine(affine) => {
                     let kernel = affine.window.map(|window| window.kernel);
                     for scaled in kernel.into_iter().chain([affine.position]) {
                         if let Coefficient::Param(name) = scaled.coefficient {
-                            params.remove(&ast.name(name).to_string());
+                            copy(&self.params, &mut used.params, name);
                         }
                     }
                 }
                 _ => {}
             }
         }
-        refuse_any(&params, "value", "stride or dilation")?;
-        refuse_any(&rows, "length", "row variable")
+        used
+    }
+
+    pub(super) fn extend(&mut self, other: Bindings) {
+        self.params.extend(other.params);
+        self.sizes.extend(other.sizes);
+        self.rows.extend(other.rows);
+    }
+
+    /// Refuses a name that is not among the `used` ones.
+    pub(super) fn refuse_beyond(mut self, used: &Bindings) -> Result<()> {
+        self.params.retain(|name, _| !used.params.contains_key(name));
+        self.rows.retain(|name, _| !used.rows.contains_key(name));
+        self.sizes.retain(|name, _| !used.sizes.contains_key(name));
+        refuse_any(&self.params, "value", "stride or dilation")?;
+        refuse_any(&self.rows, "length", "row variable")?;
+        refuse_any(&self.sizes, "size", "label")
     }
 
     /// The size given for each name of `ast`.

@@ -2,15 +2,15 @@
 
 use einsumc_ir::tensor::{Label, Term};
 
+use super::bindings::Bindings;
+use super::errors::refuse;
 use super::extents::{Extents, run};
 use super::relation::Relation;
-use super::{Bindings, refuse};
-use crate::error::abbreviate;
+use crate::error::{Error, ErrorKind, Result, abbreviate};
 use crate::syntax::ast::{
     Affine, Coefficient, Form, NameId, Padding, Pattern, Scaled, Span, Window,
 };
-use crate::syntax::print;
-use crate::{Error, ErrorKind, Result, Spec};
+use crate::syntax::{Spec, print};
 
 /// One axis of a tensor.
 pub(super) struct Slot {

@@ -2,9 +2,9 @@
 
 use einsumc_ir::tensor::{Label, LabelInfo};
 
-use crate::error::abbreviate;
+use crate::error::{Error, ErrorKind, abbreviate};
+use crate::syntax::Spec;
 use crate::syntax::ast::{Name, Span};
-use crate::{Error, ErrorKind, Spec};
 
 pub(super) struct Extents<'a> {
     spec: &'a Spec,
@@ -81,6 +81,16 @@ impl<'a> Extents<'a> {
         format!("'{}'", abbreviate(&self.names[label.index()]))
     }
 
+    /// `3 in operand 1`
+    pub fn describe(&self, Extent { size, source }: Extent) -> String {
+        match source {
+            Source::Given => format!("{size} as given"),
+            Source::Axis { operand, .. } => {
+                format!("{size} in {}", self.spec.ast().operand_name(operand))
+            }
+        }
+    }
+
     /// The error for a label with two sizes.
     pub fn clash(&self, label: Label, first: Extent, second: Extent) -> Error {
         let text = self.spec.as_str();
@@ -97,9 +107,11 @@ impl<'a> Extents<'a> {
                 if operand == other =>
             {
                 let sizes = format!("{} and {}", first.size, second.size);
-                format!("{subject} has sizes {sizes} in operand {operand}")
+                format!("{subject} has sizes {sizes} in {}", self.spec.ast().operand_name(operand))
             }
-            _ => format!("{subject} has size {} but {}", first.describe(), second.describe()),
+            _ => {
+                format!("{subject} has size {} but {}", self.describe(first), self.describe(second))
+            }
         };
         let error = Error::new(ErrorKind::Shape, message);
         match (first.source, second.source) {
@@ -116,16 +128,6 @@ impl<'a> Extents<'a> {
     pub fn finish(self) -> Vec<LabelInfo> {
         let sizes = self.known.into_iter().map(|extent| extent.map_or(1, |extent| extent.size));
         self.names.into_iter().zip(sizes).map(|(name, extent)| LabelInfo { name, extent }).collect()
-    }
-}
-
-impl Extent {
-    /// `3 in operand 1`
-    pub fn describe(self) -> String {
-        match self.source {
-            Source::Given => format!("{} as given", self.size),
-            Source::Axis { operand, .. } => format!("{} in operand {operand}", self.size),
-        }
     }
 }
 

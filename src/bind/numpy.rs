@@ -2,10 +2,13 @@
 
 use einsumc_ir::tensor::{Index, Label};
 
+use super::bindings::Bindings;
+use super::errors::wrong_rank;
 use super::extents::{Extent, Extents, Source, run};
-use super::{Bindings, Problem, Subscripts, wrong_rank};
+use super::problem::{Problem, Subscripts};
+use crate::error::Result;
+use crate::syntax::Spec;
 use crate::syntax::ast::{Form, Pattern, Span};
-use crate::{Result, Spec};
 
 pub(super) fn bind(spec: &Spec, shapes: &[&[usize]], bindings: &Bindings) -> Result<Problem> {
     let ast = spec.ast();

@@ -13,7 +13,9 @@ pub(crate) fn promote(dtypes: impl IntoIterator<Item = DType>) -> DType {
         [Bool, I8, U8, I16, U16, I32, U32, I64, U64, F16, Bf16, F32, F64, Complex64];
 
     let mut holds_all = [true; NARROWEST_FIRST.len()];
-    for dtype in dtypes {
+    let mut previous = None;
+    // A network has many operands, and mostly one type.
+    for dtype in dtypes.into_iter().filter(|&dtype| previous.replace(dtype) != Some(dtype)) {
         for (holds, candidate) in holds_all.iter_mut().zip(NARROWEST_FIRST) {
             *holds &= casts_safely(dtype, candidate);
         }

@@ -102,7 +102,7 @@ impl Relation {
         };
         let message = format!(
             "label {label} has size {}, which with {} needs an axis of {needed}, not {length}",
-            positions.describe(),
+            extents.describe(positions),
             self.describe(extents)
         );
         let would_fit = is_padded || self.last_read(extents) < Some(length as i128);

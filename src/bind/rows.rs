@@ -4,10 +4,11 @@ use std::collections::VecDeque;
 
 use smallvec::SmallVec;
 
-use super::{Bindings, refuse, wrong_rank};
-use crate::error::{counted, listed};
+use super::bindings::Bindings;
+use super::errors::{refuse, wrong_rank};
+use crate::error::{Error, ErrorKind, Result, counted, listed};
+use crate::syntax::Spec;
 use crate::syntax::ast::{Form, NameId, Pattern};
-use crate::{Error, ErrorKind, Result, Spec};
 
 /// How many rank equations the search for coupled lengths may evaluate.
 const SEARCH_BUDGET: usize = 1 << 18;

@@ -1,9 +1,12 @@
 use einsumc_ir::tensor::Index;
 use proptest::prelude::*;
 
-use super::{Bindings, Problem, Subscripts, assume_shapes, bind};
+use super::bindings::Bindings;
+use super::problem::{Problem, Subscripts};
+use super::{assume_shapes, bind};
+use crate::error::Result;
+use crate::syntax::Spec;
 use crate::syntax::tests::{seeded, snapshot_each};
-use crate::{Result, Spec};
 
 /// Binds `"spec @ 2x3 3x4 @ size k=3, row r=1, param s=2, padding=1"`. `()` is a scalar.
 fn bound(case: &str) -> Result<Problem> {
@@ -126,8 +129,8 @@ fn binding_errors() {
         "[in_dim],[in_dim] @ 2 3",
         "...,... @ 2x3 4",
         "ij,jk→ik @ 2x3 3x4",
-        "ij,\u{a0}jk->ik @ 2x3 3x4",
-        "ij，jk->ik @ 2x3 3x4",
+        "…α,…α->… @ 2x3x4 2x3x4",
+        "α，β,β，γ->αγ @ 2 3 3 4",
         "ij->i @ 2x3 @ size j=4",
         "i => ij @ 2 @ size J=4",
         "i;i=>i @ 3 1",

@@ -1,8 +1,9 @@
 //! How generated code is called.
 
+use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
-use einsumc_ir::loops::MAX_AXES;
+use einsumc_ir::loops::{MAX_AXES, Offsets};
 
 /// Runs one task of a nest, given the address of its first element in each operand.
 #[cfg(target_arch = "x86_64")]
@@ -22,11 +23,36 @@ pub(crate) struct Frame {
     pub scratch: *mut u8,
     /// Never null. Polled once a block; when it is set, the nest returns early.
     pub cancelled: *const AtomicBool,
+    /// For a generic kernel, by axis.
+    pub lists: [OffsetList; 3],
     /// The current length of each axis. The caller sets those that `Nest::locate_task` does.
     pub lengths: [usize; MAX_AXES],
 }
 
+/// Whole tiles of offsets, and at least one.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(crate) struct OffsetList {
+    start: *const Offsets,
+    end: *const Offsets,
+}
+
+impl From<Range<*const Offsets>> for OffsetList {
+    fn from(Range { start, end }: Range<*const Offsets>) -> OffsetList {
+        OffsetList { start, end }
+    }
+}
+
 impl Frame {
+    /// Where the start and the end of an axis's list are.
+    pub(super) fn list_offsets(axis: usize) -> [usize; 2] {
+        let list = std::mem::offset_of!(Frame, lists) + axis * size_of::<OffsetList>();
+        [
+            list + std::mem::offset_of!(OffsetList, start),
+            list + std::mem::offset_of!(OffsetList, end),
+        ]
+    }
+
     pub(super) fn length_offset(axis: usize) -> usize {
         std::mem::offset_of!(Frame, lengths) + axis * size_of::<usize>()
     }

@@ -8,17 +8,23 @@ use cranelift_module::{FuncId, Linkage, Module, ModuleError, ModuleReloc};
 use einsumc_ir::loops::{Kernel, Nest};
 use rustc_hash::FxHashMap;
 
+use super::abi::Entry;
 use super::code::{Code, OwnedModule};
 use super::cranelift::{Allocation, Cranelift};
-use super::nest::{Outline, Stencil};
-use super::{Entry, Failure, Listing, portable, x86};
-use crate::target::{CACHE_LINE, Isa, Target};
+use super::nest::{LoopStructure, Stencil};
+use super::{Failure, Listing, libcalls, portable, x86};
+use crate::host::new_code::is_membarrier_refused;
+use crate::host::sync::FirstUse;
+use crate::machine_model::CACHE_LINE;
+use crate::target::{Isa, Target};
 
 pub(super) struct Compiler<'a> {
-    target: &'a Target,
+    /// With the width of vector of the nest at hand.
+    target: Target,
+    widest: &'a Target,
     module: OwnedModule,
     cranelift: Cranelift,
-    kernels: FxHashMap<&'a Kernel, FuncId>,
+    kernels: FxHashMap<(&'a Kernel, Isa), FuncId>,
     bytes: usize,
     listing: Option<Listing>,
     text: String,
@@ -26,11 +32,15 @@ pub(super) struct Compiler<'a> {
 
 impl<'a> Compiler<'a> {
     pub fn new(target: &'a Target, listing: Option<Listing>) -> Result<Compiler<'a>, Failure> {
-        let cranelift = Cranelift::new(listing)?;
-        let builder =
+        let cranelift = Cranelift::new(target, listing)?;
+        static PAGE_SIZE: FirstUse = FirstUse::new();
+        PAGE_SIZE.ensure(region::page::size);
+        let mut builder =
             JITBuilder::with_isa(cranelift.isa.clone(), cranelift_module::default_libcall_names());
+        builder.symbol_lookup_fn(Box::new(libcalls::address));
         Ok(Compiler {
-            target,
+            target: *target,
+            widest: target,
             module: OwnedModule::new(JITModule::new(builder)),
             cranelift,
             kernels: FxHashMap::default(),
@@ -45,6 +55,10 @@ impl<'a> Compiler<'a> {
     }
 
     pub fn finish(mut self, functions: &[FuncId]) -> Result<Code, Failure> {
+        // Cranelift would panic for want of it.
+        if cfg!(target_arch = "aarch64") && is_membarrier_refused() {
+            return Err(Failure::NoExecutableMemory);
+        }
         let module = self.module.get();
         // All that can fail here is making the pages executable.
         module.finalize_definitions().map_err(|_| Failure::NoExecutableMemory)?;
@@ -64,18 +78,19 @@ impl<'a> Compiler<'a> {
     /// The names are those that `perf` shows when `PERF_BUILDID_DIR` is set.
     fn define_nest(&mut self, number: usize, nest: &'a Nest) -> Result<FuncId, Failure> {
         let name = format!("einsumc_nest{number}");
+        self.target = self.widest.with_vector_bytes(nest.registers.vector_bytes);
         let mut kernels = Vec::new();
         for pack in &nest.packs {
             kernels.push(self.define_kernel(&format!("{name}_pack{}", pack.input), &pack.kernel)?);
         }
         let kernel = self.define_kernel(&format!("{name}_kernel"), &nest.kernel)?;
-        let Some(outline) = Outline::of(nest) else { return Ok(kernel) };
+        let Some(structure) = LoopStructure::of(nest) else { return Ok(kernel) };
         kernels.push(kernel);
 
         let stencil = match self.listing {
             // A stencil that was kept has no text.
-            Some(_) => Arc::new(Stencil::compile(&outline, &mut self.cranelift)?),
-            None => Stencil::cached(&outline, &mut self.cranelift)?,
+            Some(_) => Arc::new(Stencil::compile(&structure, &mut self.cranelift)?),
+            None => Stencil::cached(&structure, &mut self.cranelift)?,
         };
         let (code, relocations) = stencil.fill(nest, &kernels);
         if self.listing == Some(Listing::Clif) {
@@ -86,24 +101,24 @@ impl<'a> Compiler<'a> {
         self.define(function, &code, &relocations)
     }
 
-    fn define_kernel(&mut self, name: &str, kernel: &'a Kernel) -> Result<FuncId, Failure> {
-        if let Some(&function) = self.kernels.get(kernel) {
+    pub fn define_kernel(&mut self, name: &str, kernel: &'a Kernel) -> Result<FuncId, Failure> {
+        if let Some(&function) = self.kernels.get(&(kernel, self.target.isa)) {
             return Ok(function);
         }
         let function = match self.target.isa {
             Isa::Avx2 | Isa::Avx512 => self.define_assembled(name, kernel)?,
             Isa::Portable | Isa::Interpret => self.define_portable(name, kernel)?,
         };
-        self.kernels.insert(kernel, function);
+        self.kernels.insert((kernel, self.target.isa), function);
         Ok(function)
     }
 
     fn define_assembled(&mut self, name: &str, kernel: &Kernel) -> Result<FuncId, Failure> {
-        let assembled = x86::assemble(kernel, self.target)
+        let assembled = x86::assemble(kernel, &self.target)
             .map_err(|error| Failure::Internal(error.to_string()))?;
         _ = match self.listing {
             Some(Listing::Assembly) => {
-                let code = x86::disassemble(&assembled.bytes[..assembled.code_length]);
+                let code = x86::disassemble(&assembled);
                 writeln!(self.text, "{name}:\n{code}")
             }
             Some(Listing::Clif) => {
@@ -112,14 +127,15 @@ impl<'a> Compiler<'a> {
             None => Ok(()),
         };
         let function = self.declare(name)?;
-        self.define(function, &assembled.bytes, &[])
+        self.define(function, &assembled, &[])
     }
 
     fn define_portable(&mut self, name: &str, kernel: &Kernel) -> Result<FuncId, Failure> {
-        let (function, target) = (self.declare(name)?, self.target);
+        let (function, target) = (self.declare(name)?, self.widest);
+        let has_fma = self.cranelift.isa.has_native_fma();
         let (compiled, source, ()) =
             self.cranelift.compile(Allocation::Careful, |builder, arguments| {
-                portable::build(builder, arguments, kernel, target);
+                portable::build(builder, arguments, kernel, target, has_fma);
             })?;
         let relocation = |found| ModuleReloc::from_mach_reloc(found, source, function);
         let relocations: Vec<_> = compiled.buffer.relocs().iter().map(relocation).collect();

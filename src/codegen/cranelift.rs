@@ -1,7 +1,5 @@
 //! Cranelift, set up to compile one function after another for this processor.
 
-use std::sync::OnceLock;
-
 use cranelift_codegen::ir::{
     AbiParam, Function, InstBuilder, MemFlagsData, Signature, Value, types,
 };
@@ -11,6 +9,8 @@ use cranelift_codegen::{CompiledCode, Context};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 
 use super::{Failure, Listing};
+use crate::host::sync::OnceLock;
+use crate::target::Target;
 
 /// Users' data is only aligned to its element, so these flags must not claim more.
 pub(super) const ACCESS: MemFlagsData = MemFlagsData::new().with_notrap();
@@ -26,6 +26,7 @@ pub(super) enum Allocation {
 
 pub(super) struct Cranelift {
     pub isa: OwnedTargetIsa,
+    has_host_extensions: bool,
     /// That of `Entry`, which every function has.
     pub signature: Signature,
     /// Made when first needed, which for many plans is never.
@@ -36,13 +37,21 @@ pub(super) struct Cranelift {
 }
 
 impl Cranelift {
-    pub fn new(listing: Option<Listing>) -> Result<Cranelift, Failure> {
-        let isa = host_isa(Allocation::Quick)?;
+    pub fn new(target: &Target, listing: Option<Listing>) -> Result<Cranelift, Failure> {
+        let has_host_extensions = target.has_host_extensions;
+        let isa = host_isa(Allocation::Quick, has_host_extensions)?;
         let convention =
             if cfg!(target_arch = "x86_64") { CallConv::SystemV } else { isa.default_call_conv() };
         let mut signature = Signature::new(convention);
         signature.params = vec![AbiParam::new(types::I64); 4];
-        Ok(Cranelift { isa, signature, contexts: None, listing, text: String::new() })
+        Ok(Cranelift {
+            isa,
+            has_host_extensions,
+            signature,
+            contexts: None,
+            listing,
+            text: String::new(),
+        })
     }
 
     /// Compiles the function that `body` builds from its arguments, and passes on what that returns.
@@ -72,7 +81,7 @@ impl Cranelift {
         }
 
         context
-            .compile(&*host_isa(allocation)?, &mut Default::default())
+            .compile(&*host_isa(allocation, self.has_host_extensions)?, &mut Default::default())
             .map_err(|error| Failure::Internal(format!("{:?}", error.inner)))?;
         let compiled = context.compiled_code().expect("it was just compiled");
         if let Some(instructions) = &compiled.vcode {
@@ -82,18 +91,27 @@ impl Cranelift {
     }
 }
 
-fn host_isa(allocation: Allocation) -> Result<OwnedTargetIsa, Failure> {
-    static ISAS: [OnceLock<Option<OwnedTargetIsa>>; 2] = [OnceLock::new(), OnceLock::new()];
+fn host_isa(allocation: Allocation, has_extensions: bool) -> Result<OwnedTargetIsa, Failure> {
+    static ISAS: [[OnceLock<Option<OwnedTargetIsa>>; 2]; 2] =
+        [const { [const { OnceLock::new() }; 2] }; 2];
     let build = || {
         let mut flags = settings::builder();
         // The schedule has done the optimising; Cranelift's would only cost compile time.
         flags.set("opt_level", "none").ok()?;
         flags.set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }).ok()?;
         flags.set("unwind_info", "false").ok()?;
+        // Windows grows a stack only if its pages are touched in order, and a deep nest has several.
+        flags.set("enable_probestack", "true").ok()?;
+        flags.set("probestack_strategy", "inline").ok()?;
+        if cfg!(target_arch = "x86_64") {
+            flags.set("libcall_call_conv", "system_v").ok()?;
+        }
         if let Allocation::Quick = allocation {
             flags.set("regalloc_algorithm", "single_pass").ok()?;
         }
-        cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()
+        let builder = cranelift_native::builder_with_options(has_extensions).ok()?;
+        builder.finish(settings::Flags::new(flags)).ok()
     };
-    ISAS[allocation as usize].get_or_init(build).clone().ok_or(Failure::NoExecutableMemory)
+    let isa = &ISAS[allocation as usize][usize::from(has_extensions)];
+    isa.get_or_init(build).clone().ok_or(Failure::NoExecutableMemory)
 }

@@ -1,6 +1,7 @@
 //! Where the lanes of a vector lie in memory, and the few moves that fetch or write them.
 //!
-//! Contiguous, broadcast, partial and strided vectors are all one table of constant offsets.
+//! Contiguous, broadcast, partial and strided vectors are all one table of constant offsets. Two
+//! lanes may be almost `isize::MAX` apart, so a position beside them wraps, as an address does.
 
 use smallvec::SmallVec;
 
@@ -41,7 +42,7 @@ impl Lanes {
 
     /// Whether the first lanes are neither equal nor adjacent.
     pub fn is_strided(&self) -> bool {
-        matches!(self.offsets[..], [first, second, ..] if second != first && second != first + self.size as isize)
+        matches!(self.offsets[..], [first, second, ..] if second != first && second != first.wrapping_add_unsigned(self.size))
     }
 
     /// The width of the one fetch, at offset zero, that a broadcast or a contiguous vector takes.
@@ -61,7 +62,7 @@ impl Lanes {
     /// allocation. With `masked`, one of the widest may reach further.
     pub fn fetches(&self, widest: usize, masked: bool) -> SmallVec<[Fetch; 4]> {
         let lowest = self.offsets.iter().copied().min().unwrap_or(0);
-        let end = self.offsets.iter().copied().max().unwrap_or(0) + self.size as isize;
+        let span = self.offsets.iter().copied().max().unwrap_or(0).abs_diff(lowest) + self.size;
         let mut fetches = SmallVec::new();
         let mut missing = byte_mask(0, self.offsets.len() * self.size);
         while missing != 0 {
@@ -70,7 +71,9 @@ impl Lanes {
             let mut width = 2 * self.size;
             while width <= widest && best.mask != missing {
                 let mut fetch = self.fetch_around(lane, width, missing);
-                fetch.overhangs = fetch.offset < lowest || fetch.offset + width as isize > end;
+                // A start below the lowest lane wraps to one beyond the span.
+                let start = fetch.offset.wrapping_sub(lowest).cast_unsigned();
+                fetch.overhangs = start.saturating_add(width) > span;
                 let allowed = !fetch.overhangs || (masked && width == widest);
                 if allowed && fetch.mask.count_ones() > best.mask.count_ones() {
                     best = fetch;
@@ -103,7 +106,7 @@ impl Lanes {
         while lane < self.offsets.len() {
             let offset = self.offsets[lane];
             let adjacent = (self.offsets[lane..].iter().zip(0..))
-                .take_while(|&(&next, step)| next == offset + step * self.size as isize)
+                .take_while(|&(&next, step)| next == offset.wrapping_add_unsigned(step * self.size))
                 .count();
             let count = 1 << adjacent.ilog2().min(lane.trailing_zeros());
             pieces.push(Piece { offset, width: count * self.size, position: lane * self.size });
@@ -114,7 +117,9 @@ impl Lanes {
 
     /// The fetch of `width` bytes that puts `lane` in its place.
     fn fetch_around(&self, lane: usize, width: usize, missing: u64) -> Fetch {
-        let start = |lane: usize| self.offsets[lane] - ((lane * self.size) & (width - 1)) as isize;
+        let start = |lane: usize| {
+            self.offsets[lane].wrapping_sub_unsigned((lane * self.size) & (width - 1))
+        };
         let offset = start(lane);
         let mask = (lane..self.offsets.len())
             .filter(|&other| start(other) == offset)
@@ -151,6 +156,17 @@ mod tests {
         assert_eq!(fetched(&[0, 1, 2]), [(0, 2), (2, 1)]);
         assert_eq!(fetched(&[0, 1, 2, 10]), [(0, 4), (10, 1)]);
         assert_eq!(fetched(&[0, 1, 2, -10]), [(0, 2), (2, 1), (-10, 1)]);
+    }
+
+    #[test]
+    fn lanes_may_be_as_far_apart_as_addresses() {
+        for far in [isize::MAX / 8 - 1, 1 - isize::MAX / 8] {
+            let lanes = doubles(&[0, 0, 0, far]);
+            let fetches = lanes.fetches(64, true);
+            assert_eq!(fetches.iter().map(|fetch| fetch.mask).sum::<u64>(), byte_mask(0, 32));
+            assert_eq!(fetched(&[0, far]), [(0, 1), (far, 1)]);
+            assert_eq!((lanes.segments(64).len(), doubles(&[far, 0, 1]).pieces().len()), (4, 3));
+        }
     }
 
     #[test]

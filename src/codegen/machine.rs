@@ -3,6 +3,8 @@
 //! It has vector registers named by position, one pointer for each operand, and one counter for
 //! each level of loop. Cranelift implements it in 128 bits and the x86 assembler in 256 and 512.
 
+use einsumc_ir::loops::Offsets;
+
 use super::lanes::Lanes;
 
 pub(super) trait Machine {
@@ -11,13 +13,19 @@ pub(super) trait Machine {
     fn registers(&self) -> usize;
 
     fn new_label(&mut self) -> Label;
-    fn place(&mut self, label: Label);
+    fn bind(&mut self, label: Label);
     fn branch(&mut self, condition: Condition, label: Label);
     /// Level 0 is the innermost loop.
     fn start_counter(&mut self, level: usize, count: Count);
     /// Subtracts `step`, and branches while at least `step` is left.
     fn count_down(&mut self, level: usize, step: usize, label: Label);
+    /// For a counter that points into an axis's list: moves it on by `step` entries, and branches
+    /// unless that is the end.
+    fn step_through_list(&mut self, level: usize, axis: usize, step: usize, label: Label);
+    /// Says that an operand's offsets in the next `count` entries are about to be used many times.
+    fn expect_entries(&mut self, level: usize, operand: usize, count: usize);
 
+    fn advance_by_entry(&mut self, operand: usize, entry: ListEntry);
     fn advance(&mut self, operand: usize, bytes: isize);
     fn save_pointer(&mut self, level: usize, operand: usize);
     fn restore_pointer(&mut self, level: usize, operand: usize);
@@ -62,6 +70,8 @@ pub(super) enum Count {
     Fixed(usize),
     /// The current length of this axis of the nest.
     Passed(usize),
+    /// The start of this axis's list of offsets.
+    List(usize),
 }
 
 /// The pointer after the operands' is the frame's.
@@ -71,9 +81,29 @@ pub(super) const FRAME: usize = 3;
 pub(super) struct Address {
     pub pointer: usize,
     pub offset: isize,
+    /// Each adds its offset for the pointer's operand.
+    pub entries: [Option<ListEntry>; 2],
+}
+
+/// The entry that lies `position` entries after the one that a counter points to.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct ListEntry {
+    pub level: usize,
+    pub position: usize,
+}
+
+impl ListEntry {
+    /// From the counter to the entry's offset for an operand, in bytes.
+    pub fn displacement(self, operand: usize) -> usize {
+        self.position * size_of::<Offsets>() + operand * size_of::<isize>()
+    }
 }
 
 impl Address {
+    pub fn new(pointer: usize, offset: isize) -> Address {
+        Address { pointer, offset, entries: [None; 2] }
+    }
+
     pub fn plus(self, bytes: isize) -> Address {
         Address { offset: self.offset.wrapping_add(bytes), ..self }
     }

@@ -8,8 +8,10 @@ mod abi;
 mod code;
 mod compiler;
 mod cranelift;
+mod generic;
 mod kernel;
 mod lanes;
+mod libcalls;
 mod machine;
 mod nest;
 mod portable;
@@ -22,7 +24,8 @@ use einsumc_ir::loops::Nest;
 pub(crate) use self::abi::{Entry, Frame};
 pub(crate) use self::code::Code;
 use self::compiler::Compiler;
-pub(crate) use self::nest::release;
+pub(crate) use self::generic::generic_kernel;
+use crate::host::compiling;
 use crate::target::Target;
 
 #[derive(Debug)]
@@ -39,9 +42,17 @@ enum Listing {
 }
 
 pub(crate) fn compile(nests: &[Nest], target: &Target) -> Result<Code, Failure> {
-    let mut compiler = Compiler::new(target, None)?;
-    let functions = compiler.define_all(nests)?;
-    compiler.finish(&functions)
+    compiling(|| {
+        let mut compiler = Compiler::new(target, None)?;
+        let functions = compiler.define_all(nests)?;
+        compiler.finish(&functions)
+    })
+}
+
+/// Drops the code that is kept for later nests.
+pub(crate) fn release() {
+    nest::release();
+    generic::release();
 }
 
 /// The Cranelift IR of the nests, and of their kernels where those are portable.
@@ -54,13 +65,15 @@ pub(crate) fn assembly(nests: &[Nest], target: &Target) -> String {
 }
 
 fn list(nests: &[Nest], target: &Target, listing: Listing) -> String {
-    let text = Compiler::new(target, Some(listing)).and_then(|mut compiler| {
-        compiler.define_all(nests)?;
-        Ok(compiler.into_text())
-    });
-    match text {
-        Ok(text) => text,
-        Err(Failure::NoExecutableMemory) => "; no code can be generated here\n".to_owned(),
-        Err(Failure::Internal(cause)) => format!("; code generation failed: {cause}\n"),
-    }
+    compiling(|| {
+        let text = Compiler::new(target, Some(listing)).and_then(|mut compiler| {
+            compiler.define_all(nests)?;
+            Ok(compiler.into_text())
+        });
+        match text {
+            Ok(text) => text,
+            Err(Failure::NoExecutableMemory) => "; no code can be generated here\n".to_owned(),
+            Err(Failure::Internal(cause)) => format!("; code generation failed: {cause}\n"),
+        }
+    })
 }

@@ -1,10 +1,13 @@
 //! Offsets in the arena, which is two stacks that grow towards each other.
 //!
-//! An op's result goes on the opposite stack from its inputs. In post-order those inputs are on top
-//! of their stack when they die, so no gap ever opens: the arena is exactly as large as the most
-//! that is live at once.
+//! An op's result goes on the opposite stack from its inputs. In the post-order of a tree those
+//! inputs are on top of their stack when they die, so no gap ever opens: the arena is exactly as
+//! large as the most that is live at once. Values with several readers do leave gaps, and a later
+//! value takes the smallest that holds it.
 
-use einsumc_ir::tensor::{ARENA_ALIGNMENT, Access, Home, Program, Value};
+use std::collections::{BTreeMap, BTreeSet};
+
+use einsumc_ir::tensor::{ARENA_ALIGNMENT, Home, Program, Value, ValueId};
 
 pub(super) fn assign_offsets(program: &mut Program) {
     let Stacks { slots, peak, .. } = Stacks::simulate(program);
@@ -45,15 +48,17 @@ struct Slot {
 struct Stacks {
     /// By value.
     slots: Vec<Slot>,
-    heights: [u128; 2],
+    /// The low one, then the high one.
+    stacks: [Stack; 2],
     peak: u128,
 }
 
 impl Stacks {
     fn simulate(program: &Program) -> Stacks {
         let slots = vec![Slot::default(); program.values.len()];
-        let mut stacks = Stacks { slots, heights: [0; 2], peak: 0 };
+        let mut stacks = Stacks { slots, stacks: Default::default(), peak: 0 };
         let mut is_local = vec![false; program.values.len()];
+        let mut reads_left = vec![0_usize; program.values.len()];
         let stages: Vec<_> = program.stages().map(|(ops, _)| &program.ops[ops]).collect();
 
         for stage in stages.iter().rev() {
@@ -66,38 +71,102 @@ impl Stacks {
                 for input in op.inputs.iter().map(|input| input.value.index()) {
                     let result = if is_local[input] { op } else { last }.result.value.index();
                     stacks.slots[input].is_high = !stacks.slots[result].is_high;
+                    reads_left[input] += 1;
                 }
             }
         }
 
+        let mut read = |stacks: &mut Stacks, value: ValueId| {
+            reads_left[value.index()] -= 1;
+            if reads_left[value.index()] == 0 {
+                stacks.free(program, value);
+            }
+        };
         for stage in stages {
-            stacks.push(program, &stage[stage.len() - 1].result);
+            let last = &stage[stage.len() - 1];
+            if !last.accumulates {
+                stacks.allocate(program, last.result.value);
+            }
             for op in stage {
                 if is_local[op.result.value.index()] {
-                    stacks.push(program, &op.result);
+                    stacks.allocate(program, op.result.value);
                 }
                 for input in op.inputs.iter().filter(|input| is_local[input.value.index()]) {
-                    stacks.pop(program, input);
+                    read(&mut stacks, input.value);
                 }
             }
             let inputs = stage.iter().flat_map(|op| &op.inputs);
             for input in inputs.filter(|input| !is_local[input.value.index()]) {
-                stacks.pop(program, input);
+                read(&mut stacks, input.value);
             }
         }
         stacks
     }
 
-    fn push(&mut self, program: &Program, access: &Access) {
-        let slot = &mut self.slots[access.value.index()];
-        let height = &mut self.heights[usize::from(slot.is_high)];
-        slot.depth = *height;
-        *height += footprint(program.value(access.value)) as u128;
-        self.peak = self.peak.max(self.heights[0] + self.heights[1]);
+    fn allocate(&mut self, program: &Program, value: ValueId) {
+        let bytes = footprint(program.value(value)) as u128;
+        if bytes == 0 {
+            return;
+        }
+        let slot = &mut self.slots[value.index()];
+        let in_gap = [slot.is_high, !slot.is_high].into_iter().find_map(|is_high| {
+            Some(Slot { is_high, depth: self.stacks[usize::from(is_high)].fill_gap(bytes)? })
+        });
+        *slot = in_gap.unwrap_or_else(|| {
+            let height = &mut self.stacks[usize::from(slot.is_high)].height;
+            *height += bytes;
+            Slot { depth: *height - bytes, ..*slot }
+        });
+        self.peak = self.peak.max(self.stacks[0].height + self.stacks[1].height);
     }
 
-    fn pop(&mut self, program: &Program, access: &Access) {
-        let stack = usize::from(self.slots[access.value.index()].is_high);
-        self.heights[stack] -= footprint(program.value(access.value)) as u128;
+    fn free(&mut self, program: &Program, value: ValueId) {
+        let (slot, bytes) = (self.slots[value.index()], footprint(program.value(value)) as u128);
+        if bytes > 0 {
+            self.stacks[usize::from(slot.is_high)].free(slot.depth, slot.depth + bytes);
+        }
+    }
+}
+
+#[derive(Default)]
+struct Stack {
+    height: u128,
+    /// The end of each gap, by its start. No two touch, and none touches the top.
+    gaps: BTreeMap<u128, u128>,
+    /// The length and the start of each gap.
+    gaps_by_length: BTreeSet<(u128, u128)>,
+}
+
+impl Stack {
+    /// Takes the start of the smallest gap that is long enough.
+    fn fill_gap(&mut self, bytes: u128) -> Option<u128> {
+        let &(length, start) = self.gaps_by_length.range((bytes, 0)..).next()?;
+        self.remove_gap(start);
+        if length > bytes {
+            self.free(start + bytes, start + length);
+        }
+        Some(start)
+    }
+
+    fn free(&mut self, mut start: u128, end: u128) {
+        let end = self.remove_gap(end).unwrap_or(end);
+        if let Some((&below, _)) = self.gaps.range(..start).next_back().filter(|it| *it.1 == start)
+        {
+            self.remove_gap(below);
+            start = below;
+        }
+        if end == self.height {
+            self.height = start;
+        } else {
+            self.gaps.insert(start, end);
+            self.gaps_by_length.insert((end - start, start));
+        }
+    }
+
+    /// Returns the end of the gap that starts here, if there is one.
+    fn remove_gap(&mut self, start: u128) -> Option<u128> {
+        let end = self.gaps.remove(&start)?;
+        self.gaps_by_length.remove(&(end - start, start));
+        Some(end)
     }
 }

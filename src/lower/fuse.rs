@@ -6,25 +6,30 @@
 //! blocked label.
 
 use einsumc_ir::tensor::{Access, Block, Home, Label, Program};
+use einsumc_ir::{DType, real_type};
+use rustc_hash::FxHashSet;
 
 use super::dataflow::{Dataflow, bytes, volume};
 use super::region::{Group, block_count, block_length, enclose};
+use crate::machine_model::{CACHE_LINE, REFERENCE};
 
 /// What the intermediates of one block may take together: a part of any current L2 cache.
-const BLOCK_BYTES: f64 = 256.0 * 1024.0;
+const BLOCK_BYTES: f64 = REFERENCE.caches.l2 as f64 / 4.0;
 /// An intermediate below this hardly leaves the cache anyway, and starts no group.
 const LARGE_BYTES: f64 = 4.0 * BLOCK_BYTES;
 /// Bounds the search. A longer chain becomes several regions, at little loss.
 const MAX_OPS: usize = 24;
+/// Nothing is rescaled inside a fused region, and the range of `f32` has room for few factors.
+const MAX_STRIPPING_F32_OPS: usize = 8;
 
-/// Cycles to move a byte to or from memory, or the shared cache.
-const MEMORY_CYCLES: f64 = 0.08;
+/// Cycles that a byte's trip to or from memory adds to an op. Arithmetic hides the other half.
+const MEMORY_CYCLES: f64 = REFERENCE.from_memory.line / CACHE_LINE as f64 / 2.0;
 /// Cycles to read and pack again a byte that is still in the core's cache.
-const CACHE_CYCLES: f64 = 0.04;
-/// Cycles of multiply-adds for each byte of the arithmetic type: two 64-byte vectors a cycle.
-const TERM_CYCLES: f64 = 1.0 / 128.0;
-/// Cycles to start an op on a block.
-const CALL_CYCLES: f64 = 200.0;
+const CACHE_CYCLES: f64 = MEMORY_CYCLES / 2.0;
+/// Cycles of multiply-adds for each byte of the arithmetic type.
+const TERM_CYCLES: f64 = REFERENCE.multiply_add(1);
+/// Cycles to start an op on a block: the calls of its nest, two packs and a kernel.
+const CALL_CYCLES: f64 = 4.0 * REFERENCE.call;
 /// Jumping to another stretch of memory costs as much as reading this many bytes.
 const JUMP_BYTES: f64 = 256.0;
 /// Ops that gain less than this share of their arithmetic are left to the engine's own blocking.
@@ -33,21 +38,23 @@ const LEAST_GAIN: f64 = 0.1;
 /// The program with its fused regions, if any pays.
 pub(super) fn fuse(program: &Program) -> Option<Program> {
     let size = |op: usize| bytes(program, &program.ops[op].result);
-    let mut seeds: Vec<_> =
-        (0..program.ops.len() - 1).filter(|&op| size(op) >= LARGE_BYTES).collect();
-    if seeds.is_empty() {
+    let is_seed = |&op: &usize| size(op) >= LARGE_BYTES;
+    if !(0..program.ops.len() - 1).any(|op| is_seed(&op)) {
         return None;
     }
-    seeds.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
-
-    let dataflow = Dataflow::new(program);
-    let fuser = Fuser { program, blockable: dataflow.blockable_labels(program), dataflow };
+    let dataflow = &Dataflow::new(program);
     let mut is_taken = vec![false; program.ops.len()];
     let mut groups = Vec::new();
-    for seed in seeds {
-        if let Some(group) = fuser.grow(seed, &is_taken) {
-            group.ops.iter().for_each(|&op| is_taken[op] = true);
-            groups.push(group);
+    for tree in dataflow.trees(program) {
+        let mut seeds: Vec<_> = (tree.start..tree.end - 1).filter(is_seed).collect();
+        seeds.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
+        let fuser =
+            Fuser { program, dataflow, blockable: dataflow.blockable_labels(program, tree) };
+        for seed in seeds {
+            if let Some(group) = fuser.grow(seed, &is_taken) {
+                group.ops.iter().for_each(|&op| is_taken[op] = true);
+                groups.push(group);
+            }
         }
     }
     (!groups.is_empty()).then(|| {
@@ -59,9 +66,8 @@ pub(super) fn fuse(program: &Program) -> Option<Program> {
 
 struct Fuser<'a> {
     program: &'a Program,
-    dataflow: Dataflow,
-    /// By label.
-    blockable: Vec<bool>,
+    dataflow: &'a Dataflow,
+    blockable: FxHashSet<Label>,
 }
 
 impl Fuser<'_> {
@@ -73,13 +79,18 @@ impl Fuser<'_> {
         let mut best_gain = 0.0;
         // The writers of the intermediates that enter or leave the group.
         let mut frontier = vec![seed];
-        while group.ops.len() < MAX_OPS {
+        let strips = self.program.strips_exponent();
+        let is_narrow = real_type(self.program.arithmetic) == DType::F32;
+        while group.ops.len() < if strips && is_narrow { MAX_STRIPPING_F32_OPS } else { MAX_OPS } {
             frontier.sort_by(|&a, &b| size(a).total_cmp(&size(b)));
             let Some(writer) = frontier.pop().filter(|&op| size(op) > BLOCK_BYTES) else { break };
-            let Some(reader) = self.dataflow.reader(ops[writer].result.value) else { continue };
+            let Some(reader) = self.dataflow.parent(&ops[writer]) else { continue };
             let new: Vec<_> =
                 [writer, reader].into_iter().filter(|op| !group.ops.contains(op)).collect();
-            if new.is_empty() || new.iter().any(|&op| is_taken[op]) {
+            // A mantissa is normalised before it is rounded.
+            let rounds =
+                self.program.value(ops[reader].result.value).dtype != self.program.arithmetic;
+            if strips && rounds || new.is_empty() || new.iter().any(|&op| is_taken[op]) {
                 continue;
             }
             let mut members = [&group.ops[..], &new].concat();
@@ -160,7 +171,7 @@ impl Fuser<'_> {
 
     fn is_local(&self, ops: &[usize], access: &Access) -> bool {
         let writers = &ops[..ops.len() - 1];
-        self.dataflow.writer(access.value).is_some_and(|op| writers.contains(&op))
+        self.dataflow.child(access.value).is_some_and(|op| writers.contains(&op))
     }
 
     /// The labels that every intermediate has, and that the last op can be cut along.
@@ -169,7 +180,7 @@ impl Fuser<'_> {
         let (last, writers) = (result(ops[ops.len() - 1]), &ops[..ops.len() - 1]);
         let can_accumulate = self.program.value(last.value).dtype == self.program.arithmetic;
         result(ops[0]).distinct_labels().into_iter().filter(move |&label| {
-            self.blockable[label.index()]
+            self.blockable.contains(&label)
                 && writers.iter().all(|&op| has(result(op), label))
                 && (can_accumulate || has(last, label))
         })

@@ -1,36 +1,71 @@
-//! A contraction tree to the tensor IR, and the passes over it.
+//! The passes from a program as a front end writes it to one that can be scheduled.
 //!
-//! Every intermediate is read exactly once, so the ops form a tree too. From `order` on they stay
-//! in post-order, with a region counting as one op.
+//! A front end's op is a whole einsum, with any number of inputs. `translate` replaces each by the
+//! steps of its contraction tree.
+//!
+//! An intermediate that one op writes and one op reads is *private* to them. Private values join
+//! the ops into trees, and it is within a tree that ops are reordered, fused and sliced. One einsum
+//! is a single tree. From `order` on, each tree stays in post-order, with a region counting as one op.
 
+pub(crate) mod algebra;
 mod arena;
 mod dataflow;
+mod differentiate;
+mod einsum;
+mod equations;
+mod exponent;
 mod fuse;
+mod labels;
 mod layout;
 mod network;
 mod order;
+mod prune;
 mod region;
+mod round;
 mod slice;
 #[cfg(test)]
 mod tests;
 mod translate;
 
-use einsumc_ir::tensor::{Fault, Program, Update, VerifyError, verify, verify_before_placement};
-use einsumc_ir::{DType, Semiring};
+use einsumc_ir::tensor::{
+    Fault, Home, Label, Program, VerifyError, verify, verify_before_placement,
+};
 
-pub(crate) use network::{network, whole_labels, windows};
+pub(crate) use differentiate::{Variable, forward, reverse};
+pub(crate) use einsum::{InputSignature, Signature, einsum};
+pub(crate) use equations::equations;
+pub(crate) use network::{network, problem_of, whole_labels, windows};
+pub(crate) use translate::pays_to_sum_early;
 
-use crate::bind::Problem;
+use crate::error::{Error, ErrorKind, Result};
 use crate::path::Tree;
-use crate::{Error, ErrorKind, Result};
 
-/// The verified program that contracts `problem` in the order of `tree`.
-pub(crate) fn lower(problem: &Problem, tree: &Tree, signature: &Signature) -> Result<Program> {
-    let mut program = translate::translate(problem, tree, signature)?;
+/// The verified program that contracts each op in the order of its tree.
+///
+/// Where the trees' slices leave more than `arena_limit` bytes of intermediates, it cuts further.
+pub(crate) fn lower(program: Program, trees: &[Tree], arena_limit: usize) -> Result<Program> {
+    lower_with(program, trees, arena_limit, Fusion::WherePaying)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Fusion {
+    WherePaying,
+    Never,
+}
+
+pub(crate) fn lower_with(
+    mut program: Program,
+    trees: &[Tree],
+    arena_limit: usize,
+    fusion: Fusion,
+) -> Result<Program> {
+    let sliced = translate::translate(&mut program, trees)?;
+    round::round_outputs(&mut program);
     if program.ops.len() > 1 {
+        prune::prune(&mut program);
         order::order(&mut program);
         check_after("ordering", &program)?;
-        program = cut_into_blocks(program, tree, signature.memory_limit)?;
+        program = cut_into_blocks(program, &sliced, arena_limit, fusion)?;
         check_after("blocking", &program)?;
         layout::choose_layouts(&mut program);
         check_after("choosing layouts", &program)?;
@@ -40,57 +75,44 @@ pub(crate) fn lower(problem: &Problem, tree: &Tree, signature: &Signature) -> Re
     Ok(program)
 }
 
-/// The ops of [`lower`], with every intermediate whole and none placed: what a derivative walks.
-pub(crate) fn lower_to_tape(
-    problem: &Problem,
-    tree: &Tree,
-    signature: &Signature,
-) -> Result<Program> {
-    let mut program = translate::translate(problem, tree, signature)?;
-    if program.ops.len() > 1 {
-        order::order(&mut program);
-        layout::choose_layouts(&mut program);
-    }
+/// The steps of the trees, in order and with every intermediate whole: what a derivative walks.
+pub(crate) fn steps(mut program: Program, trees: &[Tree]) -> Result<Program> {
+    translate::translate(&mut program, trees)?;
+    order::order(&mut program);
     Ok(program)
 }
 
-/// All that a program depends on besides labels and sizes.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Signature {
-    /// One for each operand of the problem.
-    pub inputs: Vec<InputSignature>,
-    /// `arithmetic`, or a narrower float or complex type that the result is rounded to.
-    pub output_dtype: DType,
-    /// In elements.
-    pub output_strides: Vec<isize>,
-    /// Never `f16` or `bf16`.
-    pub arithmetic: DType,
-    pub semiring: Semiring,
-    /// Anything but `Assign` needs `sum-product`.
-    pub update: Update,
-    /// The most bytes that the arena may take. Where the tree's slices are not enough for that,
-    /// lowering cuts further.
-    pub memory_limit: Option<usize>,
+/// The verified program whose outputs are its own, and then every intermediate.
+pub(crate) fn keeping_steps(mut program: Program, trees: &[Tree]) -> Result<Program> {
+    translate::translate(&mut program, trees)?;
+    let first = program.outputs().count();
+    for (position, value) in
+        (first..).zip(program.values.iter_mut().filter(|it| it.is_intermediate()))
+    {
+        value.home = Home::Output { position };
+    }
+    verify(&program).map_err(refusal)?;
+    Ok(program)
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct InputSignature {
-    pub dtype: DType,
-    /// In elements.
-    pub strides: Vec<isize>,
-    pub conjugate: bool,
-}
-
-/// Fuses, unless the tree or the memory limit calls for slices. Regions do not nest.
-fn cut_into_blocks(program: Program, tree: &Tree, limit: Option<usize>) -> Result<Program> {
-    let limit = limit.unwrap_or(usize::MAX);
-    if tree.sliced.is_empty()
+/// Fuses, unless the trees or the memory limit call for slices. Regions do not nest.
+fn cut_into_blocks(
+    mut program: Program,
+    sliced: &[Label],
+    limit: usize,
+    fusion: Fusion,
+) -> Result<Program> {
+    if sliced.is_empty()
+        && fusion == Fusion::WherePaying
         && let Some(fused) = fuse::fuse(&program)
         && arena::peak_bytes(&fused) <= limit
     {
         return Ok(fused);
     }
-    slice::slice(program, &tree.sliced, limit)
+    if program.strips_exponent() && (!sliced.is_empty() || arena::peak_bytes(&program) > limit) {
+        exponent::set_shares_apart(&mut program);
+    }
+    slice::slice(program, sliced, limit)
 }
 
 /// In debug builds, names the pass that broke a program. Other faults are the caller's, or are yet

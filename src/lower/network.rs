@@ -1,7 +1,26 @@
 //! A problem as the path search sees it.
 
+use einsumc_ir::tensor::{Access, Label, Op, Program};
+
 use crate::bind::{Problem, Subscripts};
 use crate::path::{Network, Window};
+
+/// An op as a problem of its own, and the program's label for each of the problem's.
+pub(crate) fn problem_of(program: &Program, op: &Op) -> (Problem, Vec<Label>) {
+    let subscripts = |access: &Access| Subscripts {
+        shape: program.value(access.value).shape.clone(),
+        indices: access.indices.clone(),
+    };
+    let operands = op.inputs.iter().map(subscripts).collect();
+    let (mut problem, labels) =
+        Problem::renumbered(&program.labels, operands, subscripts(&op.result));
+    // The search does not see the order of the result's axes, so transposes share one.
+    let Subscripts { shape, indices } = &mut problem.result;
+    let mut axes: Vec<_> = indices.drain(..).zip(shape.drain(..)).collect();
+    axes.sort_unstable();
+    (*indices, *shape) = axes.into_iter().unzip();
+    (problem, labels)
+}
 
 /// The labels of each operand and of the result. A window counts as both of its labels.
 pub(crate) fn network(problem: &Problem) -> Network {

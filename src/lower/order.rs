@@ -1,36 +1,18 @@
 //! The order of ops.
 
 use einsumc_ir::tensor::{Op, Program};
-use smallvec::SmallVec;
 
 use super::dataflow::{Dataflow, bytes};
+use crate::path::{Footprint, frugal_post_order};
 
-/// Puts the ops in the post-order that needs least memory, by Sethi and Ullman's rule: of two
-/// subtrees, the one that needs more room beyond its result goes first.
+/// Keeps the order of the trees' roots, and puts each tree in the post-order that needs least memory.
 pub(super) fn order(program: &mut Program) {
     let dataflow = Dataflow::new(program);
-    let held: Vec<f64> = program.ops.iter().map(|op| bytes(program, &op.result)).collect();
-    let mut peaks = Vec::<f64>::with_capacity(held.len());
-    let mut children = Vec::with_capacity(held.len());
-    for (number, op) in program.ops.iter().enumerate() {
-        let mut subtrees: SmallVec<[usize; 2]> = dataflow.children(op).collect();
-        subtrees.sort_by(|&a, &b| (peaks[b] - held[b]).total_cmp(&(peaks[a] - held[a])));
-        let (mut waiting, mut peak) = (0.0, 0.0f64);
-        for &subtree in &subtrees {
-            peak = peak.max(waiting + peaks[subtree]);
-            waiting += held[subtree];
-        }
-        peaks.push(peak.max(waiting + held[number]));
-        children.push(subtrees);
-    }
-
-    // A pre-order that takes the later child first is the post-order backwards.
-    let (mut sequence, mut pending) = (Vec::with_capacity(held.len()), vec![held.len() - 1]);
-    while let Some(op) = pending.pop() {
-        sequence.push(op);
-        pending.extend(&children[op]);
-    }
-    sequence.reverse();
+    let footprint = |op: &Op| Footprint { result: bytes(program, &op.result), temporary: 0.0 };
+    let footprints: Vec<_> = program.ops.iter().map(footprint).collect();
+    let children = |op: usize| dataflow.children(&program.ops[op]);
+    let roots = (0..footprints.len()).filter(|&op| dataflow.parent(&program.ops[op]).is_none());
+    let sequence = frugal_post_order(&footprints, roots, children);
     rearrange(&mut program.ops, &sequence);
 }
 

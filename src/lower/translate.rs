@@ -1,42 +1,50 @@
-//! A tree to ops: one `contract` a step, lone labels summed early, and a final rounding.
+//! Einsums to the steps of their trees: one `contract` a step, and lone labels summed early.
 //!
 //! A window stays folded, as an opaque axis of the operand's own length, until an op meets one of
 //! its labels in the other input. So the ops before that one neither repeat work for each position
 //! of the kernel nor store its copies.
 
 use einsumc_ir::Semiring;
-use einsumc_ir::tensor::{
-    Access, Home, Index, Label, LabelInfo, Op, OpKind, Program, Update, Value, ValueId,
-    row_major_strides,
-};
-use rustc_hash::FxHashSet;
+use einsumc_ir::tensor::{Access, Home, Index, Label, Op, Program, Value};
 use smallvec::{SmallVec, smallvec};
 
-use super::Signature;
-use crate::bind::Problem;
+use super::labels::FreshLabels;
+use crate::error::{Error, ErrorKind, Result};
+use crate::machine_model::REFERENCE;
 use crate::path::Tree;
-use crate::{Error, ErrorKind, Result};
 
-/// What one more op costs, in terms. Below this, summing early saves nothing.
-const OP_OVERHEAD: f64 = 512.0;
+/// What one more op costs, in terms of a small op, which take about a tenth of a cycle each. Below
+/// this, summing early saves nothing.
+const OP_OVERHEAD: f64 = 10.0 * REFERENCE.call;
 
 /// Intermediates have no axis of length 1, so past this rank no slicing makes one countable.
 const MAX_RANK: usize = 128;
 
-/// The ops of `tree`, in its order, with row-major intermediates that have no offsets yet.
-pub(super) fn translate(problem: &Problem, tree: &Tree, signature: &Signature) -> Result<Program> {
-    let mut builder = Builder::new(problem, signature);
-    let operands = builder.add_inputs();
-    let last_inputs = match builder.empty_operand(&operands) {
-        Some(operand) => smallvec![operands[operand].clone()],
-        None => builder.add_steps(operands, tree)?,
-    };
-    builder.add_last_op(last_inputs);
-    Ok(builder.program)
+/// Replaces each op by those of its tree, with row-major intermediates that have no offsets yet.
+/// Returns the labels that the trees slice.
+pub(super) fn translate(program: &mut Program, trees: &[Tree]) -> Result<Vec<Label>> {
+    let einsums = std::mem::take(&mut program.ops);
+    let holders = vec![0; program.labels.len()];
+    let mut builder = Builder { program, holders, fresh: FreshLabels::default() };
+    let mut all_sliced = Vec::new();
+    for (mut einsum, tree) in einsums.into_iter().zip(trees) {
+        let mut sliced: Vec<_> = tree.sliced.iter().map(|&label| Label(label)).collect();
+        if trees.len() > 1 {
+            sliced.iter_mut().for_each(|label| *label = builder.set_apart(&mut einsum, *label));
+        }
+        all_sliced.extend(sliced);
+        builder.add_einsum(einsum, tree)?;
+    }
+    Ok(all_sliced)
+}
+
+/// For a tensor of `size` elements, whose own summed labels have `lone` positions, and whose partner
+/// adds labels with `repeats` positions.
+pub(crate) fn pays_to_sum_early(size: f64, lone: f64, repeats: f64) -> bool {
+    size + size / lone * repeats + OP_OVERHEAD < size * repeats
 }
 
 /// An operand or an intermediate that no op has read yet.
-#[derive(Clone)]
 struct Tensor {
     access: Access,
     /// The distinct labels of `access`, sorted.
@@ -57,59 +65,48 @@ impl Tensor {
 type Inputs = SmallVec<[Tensor; 2]>;
 
 struct Builder<'a> {
-    problem: &'a Problem,
-    signature: &'a Signature,
-    program: Program,
-    /// By label: how many unread tensors have it, plus one if the result does.
+    program: &'a mut Program,
+    /// By label: how many unread tensors of the einsum at hand have it, plus one if its result does.
     holders: Vec<u32>,
-    /// Every label's name, once a new label has needed one.
-    names: FxHashSet<String>,
+    fresh: FreshLabels,
 }
 
-impl<'a> Builder<'a> {
-    fn new(problem: &'a Problem, signature: &'a Signature) -> Builder<'a> {
-        let program = Program {
-            arithmetic: signature.arithmetic,
-            semiring: signature.semiring,
-            update: signature.update,
-            labels: problem.labels.clone(),
-            values: Vec::with_capacity(2 * problem.operands.len()),
-            ops: Vec::with_capacity(problem.operands.len()),
-            regions: Vec::new(),
-        };
-        let mut holders = vec![0; problem.labels.len()];
-        for term in problem.result.indices.iter().flat_map(|index| &index.terms) {
-            holders[term.label.index()] = 1;
+impl Builder<'_> {
+    /// Gives an einsum its own copy of a label, which can be sliced without slicing other einsums.
+    fn set_apart(&mut self, einsum: &mut Op, label: Label) -> Label {
+        let info = self.program.labels[label.index()].clone();
+        let copy = self.add_label(info.name, info.extent);
+        for access in einsum.accesses_mut() {
+            access.relabel(|old| if old == label { copy } else { old });
         }
-        Builder { problem, signature, program, holders, names: FxHashSet::default() }
+        copy
     }
 
-    fn add_inputs(&mut self) -> Vec<Tensor> {
-        let operands = self.problem.operands.iter().zip(&self.signature.inputs).enumerate();
-        operands
-            .map(|(position, (operand, input))| {
-                let value = self.add_value(Value {
-                    dtype: input.dtype,
-                    shape: operand.shape.clone(),
-                    strides: input.strides.clone(),
-                    home: Home::Input { position, conjugate: input.conjugate },
-                });
-                self.hold(Access { value, indices: operand.indices.clone() })
-            })
-            .collect()
+    fn add_einsum(&mut self, mut einsum: Op, tree: &Tree) -> Result<()> {
+        if einsum.inputs.len() > 1 {
+            einsum.accesses().flat_map(Access::labels).for_each(|l| self.holders[l.index()] = 0);
+            einsum.result.labels().for_each(|label| self.holders[label.index()] = 1);
+            let mut operands: Vec<_> = einsum.inputs.drain(..).map(|it| self.hold(it)).collect();
+            let last_inputs = match self.empty_operand(&operands, &einsum.result) {
+                Some(operand) => smallvec![operands.swap_remove(operand)],
+                None => self.add_steps(operands, tree)?,
+            };
+            einsum.inputs = last_inputs.into_iter().map(|input| input.access).collect();
+        }
+        self.program.ops.push(einsum);
+        Ok(())
     }
 
     /// If the einsum has no terms, an operand whose reduction into the result has none either.
-    fn empty_operand(&self, operands: &[Tensor]) -> Option<usize> {
+    fn empty_operand(&self, operands: &[Tensor], result: &Access) -> Option<usize> {
         let is_empty = |label: &Label| self.program.extent(*label) == 0;
-        let mut result = self.problem.result.indices.iter().flat_map(|index| &index.terms);
         (operands.iter().position(|operand| operand.labels.iter().any(is_empty)))
-            .or_else(|| result.any(|term| is_empty(&term.label)).then_some(0))
+            .or_else(|| result.labels().any(|label| is_empty(&label)).then_some(0))
     }
 
     /// Adds every step but the last, and returns the inputs of that one.
     fn add_steps(&mut self, operands: Vec<Tensor>, tree: &Tree) -> Result<Inputs> {
-        if self.signature.semiring == Semiring::SumPlus && operands.len() > 2 {
+        if self.program.semiring == Semiring::SumPlus && operands.len() > 2 {
             let message = "sum-plus does not distribute, so it takes at most two operands";
             return Err(Error::new(ErrorKind::Option, message));
         }
@@ -138,8 +135,8 @@ impl<'a> Builder<'a> {
         let size: f64 = tensor.labels.iter().map(extent).product();
         let lone: f64 = tensor.labels.iter().filter(|l| self.is_lone(**l)).map(extent).product();
         let repeats: f64 = partner.labels.iter().filter(|l| !tensor.has(**l)).map(extent).product();
-        let pays = size + size / lone * repeats + OP_OVERHEAD < size * repeats;
-        if pays && self.signature.semiring != Semiring::SumPlus {
+        let pays = pays_to_sum_early(size, lone, repeats);
+        if pays && self.program.semiring != Semiring::SumPlus {
             return self.add_op(smallvec![tensor]);
         }
         Ok(tensor)
@@ -184,9 +181,11 @@ impl<'a> Builder<'a> {
             written.push(Index::fixed(0));
             read.push(Index { padded: true, ..Index::fixed(0) });
         }
-        let value = self.add_intermediate(shape);
-        self.push_op(inputs, Access { value, indices: written });
-        Ok(self.hold(Access { value, indices: read }))
+        let value = Value::row_major(self.program.arithmetic, shape, Home::Arena { offset: 0 });
+        let value = self.program.add_value(value);
+        let inputs = inputs.into_iter().map(|input| input.access);
+        self.program.ops.push(Op::new(inputs, Access::new(value, written)));
+        Ok(self.hold(Access::new(value, read)))
     }
 
     /// Replaces each window that this op need not open by a new label for its whole axis.
@@ -218,50 +217,7 @@ impl<'a> Builder<'a> {
 
     /// Whether a padded read differs from a plain one even inside its axis.
     fn padding_absorbs(&self) -> bool {
-        einsumc_ir::identity_wraps(self.signature.semiring, self.signature.arithmetic)
-    }
-
-    /// Adds the op that has the result's indices, and a `permute` that rounds if that op may not.
-    fn add_last_op(&mut self, inputs: Inputs) {
-        let result = &self.problem.result;
-        let value = ValueId(self.program.values.len() as u32);
-        self.push_op(inputs, Access { value, indices: result.indices.clone() });
-        if self.needs_rounding_op() {
-            self.add_intermediate(result.shape.clone());
-            let written = &self.program.ops[self.program.ops.len() - 1].result;
-            let indices: Vec<_> = if written.is_permutation() {
-                result.indices.clone()
-            } else {
-                let axes = result.shape.iter().enumerate();
-                axes.map(|(axis, &length)| Index::plain(self.add_label(format!("r{axis}"), length)))
-                    .collect()
-            };
-            self.program.ops.push(Op {
-                inputs: smallvec![Access { value, indices: indices.clone() }],
-                result: Access { value: ValueId(value.0 + 1), indices },
-            });
-        }
-        self.add_value(Value {
-            dtype: self.signature.output_dtype,
-            shape: result.shape.clone(),
-            strides: self.signature.output_strides.clone(),
-            home: Home::Output,
-        });
-    }
-
-    /// A sum in any op counts, because slicing it would make the last op accumulate.
-    fn needs_rounding_op(&self) -> bool {
-        let ops = &self.program.ops;
-        let last = &ops[ops.len() - 1];
-        self.signature.output_dtype != self.signature.arithmetic
-            && (ops.iter().any(|op| !op.summed_labels().is_empty())
-                || !last.result.is_permutation()
-                || self.signature.update == Update::ScaleAdd && last.kind() != OpKind::Permute)
-    }
-
-    fn push_op(&mut self, inputs: Inputs, result: Access) {
-        let inputs = inputs.into_iter().map(|input| input.access).collect();
-        self.program.ops.push(Op { inputs, result });
+        einsumc_ir::identity_wraps(self.program.semiring, self.program.arithmetic)
     }
 
     fn hold(&mut self, access: Access) -> Tensor {
@@ -272,26 +228,8 @@ impl<'a> Builder<'a> {
         tensor
     }
 
-    fn add_intermediate(&mut self, shape: Vec<usize>) -> ValueId {
-        let (dtype, strides) = (self.signature.arithmetic, row_major_strides(&shape));
-        self.add_value(Value { dtype, shape, strides, home: Home::Arena { offset: 0 } })
-    }
-
-    fn add_value(&mut self, value: Value) -> ValueId {
-        self.program.values.push(value);
-        ValueId(self.program.values.len() as u32 - 1)
-    }
-
-    fn add_label(&mut self, mut name: String, extent: usize) -> Label {
-        let label = Label(self.program.labels.len() as u32);
-        if self.names.is_empty() {
-            self.names.extend(self.program.labels.iter().map(|label| label.name.clone()));
-        }
-        while !self.names.insert(name.clone()) {
-            name = format!("{name}_{}", label.0);
-        }
-        self.program.labels.push(LabelInfo { name, extent });
+    fn add_label(&mut self, name: String, extent: usize) -> Label {
         self.holders.push(0);
-        label
+        self.fresh.add(self.program, name, extent)
     }
 }

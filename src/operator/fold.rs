@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
+use einsumc_ir::DType;
 use einsumc_ir::tensor::{Index, Label, LabelInfo};
 use rustc_hash::FxHashMap;
 
-use super::regroup::{Forest, Node};
+use super::regroup::{Node, Regrouped};
+use crate::array::{AsView, Layout, Operands, Tensor, View};
 use crate::bind::{Problem, Subscripts};
-use crate::path::Tree;
-use crate::plan::signature_of;
-use crate::routine::Subproblem;
-use crate::{AsView, DType, Layout, Operands, Options, Result, Tensor, View};
+use crate::error::Result;
+use crate::options::Options;
+use crate::path::{Optimize, Tree};
+use crate::pipeline::{Source, signature_of};
+use crate::plan::Plan;
 
 /// By operand: None for a variable.
 pub(super) type Constants = Vec<Option<Arc<Tensor>>>;
@@ -18,7 +21,7 @@ pub(super) type Constants = Vec<Option<Arc<Tensor>>>;
 /// An einsum with its constants as they were given, and the parts of it to contract ahead of time.
 pub(super) struct Unfolded {
     pub problem: Problem,
-    pub forest: Forest,
+    pub regrouped: Regrouped,
     pub constants: Constants,
 }
 
@@ -32,7 +35,7 @@ pub(super) struct Folded {
 impl Unfolded {
     pub fn fold(&self, arithmetic: DType, options: &Options) -> Result<Folded> {
         let (whole, constants) = (self.problem.clone(), &self.constants);
-        Folder { whole, constants, arithmetic, options }.fold(&self.forest)
+        Folder { whole, constants, arithmetic, options }.fold(&self.regrouped)
     }
 }
 
@@ -44,12 +47,12 @@ struct Folder<'a> {
 }
 
 impl Folder<'_> {
-    fn fold(mut self, forest: &Forest) -> Result<Folded> {
-        let (ends, tree) = forest.top(forest.root, |node| node.is_constant);
+    fn fold(mut self, regrouped: &Regrouped) -> Result<Folded> {
+        let (ends, tree) = regrouped.top(regrouped.root, |node| node.is_constant);
         let (mut operands, mut constants) = (Vec::new(), Vec::new());
         for end in ends {
-            let (subscripts, constant) = match forest.nodes[end].is_constant {
-                true => self.contract(forest, end).map(|(read, tensor)| (read, Some(tensor)))?,
+            let (subscripts, constant) = match regrouped.nodes[end].is_constant {
+                true => self.contract(regrouped, end).map(|(read, tensor)| (read, Some(tensor)))?,
                 false => (self.whole.operands[end].clone(), None),
             };
             operands.push(subscripts);
@@ -60,9 +63,9 @@ impl Folder<'_> {
     }
 
     /// The tensor of a constant node, and how the rest of the tree reads it.
-    fn contract(&mut self, forest: &Forest, id: usize) -> Result<(Subscripts, Arc<Tensor>)> {
-        let node = &forest.nodes[id];
-        let (members, tree) = forest.top(id, |_| false);
+    fn contract(&mut self, regrouped: &Regrouped, id: usize) -> Result<(Subscripts, Arc<Tensor>)> {
+        let node = &regrouped.nodes[id];
+        let (members, tree) = regrouped.top(id, |_| false);
         let mut operands: Vec<_> =
             members.iter().map(|&m| self.whole.operands[m].clone()).collect();
         let tensors: Vec<_> = members.iter().flat_map(|&member| &self.constants[member]).collect();
@@ -80,10 +83,12 @@ impl Folder<'_> {
             shape: shape.clone(),
             indices: labels.into_iter().map(Index::plain).collect(),
         };
-        let groups = tree.steps.iter().map(|step| step.to_vec()).collect();
+        let (mut problem, _) = Problem::renumbered(&self.whole.labels, operands, written);
+        problem.groups = tree.steps.iter().map(|step| step.to_vec()).collect();
         let signature = signature_of(&views.layouts(), &output, self.arithmetic, self.options);
-        let plan = Subproblem::new(&self.whole.labels, operands, written, groups)
-            .compile(signature, self.options)?;
+        // The groups settle the order, and a path that the options give is the whole einsum's.
+        let options = self.options.clone().optimize(Optimize::Auto);
+        let plan = Plan::of_source(Source::Einsum(&problem, &signature), &options)?;
         let tensor = plan.run_views(&views, self.options.given_monitor())?;
         Ok((Subscripts { shape, indices }, Arc::new(tensor)))
     }

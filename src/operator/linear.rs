@@ -4,8 +4,12 @@ use std::fmt;
 
 use super::Operand;
 use super::reduced::Reduced;
-use crate::routine::{Mode, check_shape};
-use crate::{AsView, Error, ErrorKind, Monitor, Options, Result, Spec, Tensor};
+use crate::array::{AsView, Tensor};
+use crate::error::{Error, ErrorKind, Result};
+use crate::monitor::Monitor;
+use crate::options::Options;
+use crate::pipeline::{Mode, check_shape};
+use crate::syntax::Spec;
 
 /// An einsum with all operands but one held constant: a matrix that is never written out.
 ///

@@ -9,7 +9,11 @@ mod regroup;
 pub use linear::LinearOperator;
 pub use multilinear::{Jacobian, MultilinearOperator};
 
-use crate::{AsView, View};
+use std::sync::Arc;
+
+use crate::array::{AsView, Tensor, View};
+use crate::error::Result;
+use crate::options::Options;
 
 /// One operand of a [`LinearOperator`] or a [`MultilinearOperator`].
 #[derive(Clone, Debug)]
@@ -19,6 +23,9 @@ pub enum Operand<'a> {
     Constant(View<'a>),
     /// An operand of this shape, which each call supplies.
     Variable(&'a [usize]),
+    /// A constant that [`Operand::kept`] has copied, and that the caller holds too.
+    #[doc(hidden)]
+    Shared(Arc<Tensor>),
 }
 
 impl<'a> Operand<'a> {
@@ -27,17 +34,29 @@ impl<'a> Operand<'a> {
         Operand::Constant(array.as_view())
     }
 
+    /// The copy of a constant that an operator starts from.
+    #[doc(hidden)]
+    pub fn kept(&self, options: &Options) -> Result<Option<Arc<Tensor>>> {
+        Ok(match self {
+            Operand::Constant(view) => Some(Arc::new(fold::copy(view.clone(), options)?)),
+            Operand::Variable(_) => None,
+            Operand::Shared(tensor) => Some(Arc::clone(tensor)),
+        })
+    }
+
     fn shape(&self) -> &[usize] {
         match self {
             Operand::Constant(view) => view.layout().shape(),
             Operand::Variable(shape) => shape,
+            Operand::Shared(tensor) => tensor.shape(),
         }
     }
 
-    fn as_constant(&self) -> Option<&View<'a>> {
+    fn as_constant(&self) -> Option<View<'_>> {
         match self {
-            Operand::Constant(view) => Some(view),
+            Operand::Constant(view) => Some(view.as_view()),
             Operand::Variable(_) => None,
+            Operand::Shared(tensor) => Some(Tensor::as_view(tensor)),
         }
     }
 }

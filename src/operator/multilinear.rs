@@ -6,9 +6,12 @@ use std::sync::Arc;
 
 use super::Operand;
 use super::reduced::Reduced;
-use crate::error::{abbreviate, listed};
-use crate::routine::{Mode, check_shape};
-use crate::{AsView, Error, ErrorKind, Monitor, Options, Result, Spec, Tensor, View};
+use crate::array::{AsView, Tensor, View};
+use crate::error::{Error, ErrorKind, Result, listed, quoted};
+use crate::monitor::Monitor;
+use crate::options::Options;
+use crate::pipeline::{Mode, check_shape};
+use crate::syntax::Spec;
 
 /// An einsum that takes its operands by name, some of them constant.
 ///
@@ -80,6 +83,15 @@ impl MultilinearOperator {
         Ok(Jacobian { operator: self.clone(), point: copies.collect::<Result<_>>()? })
     }
 
+    /// [`value`](Self::value) and [`jacobian`](Self::jacobian) at one point, which is what a step of
+    /// Newton's method takes.
+    pub fn value_and_jacobian(
+        &self,
+        point: &[(impl AsRef<str>, impl AsView)],
+    ) -> Result<(Tensor, Jacobian)> {
+        Ok((self.value(point)?, self.jacobian(point)?))
+    }
+
     /// The same operator, with calls that report to `monitor` and are stopped by it.
     #[must_use]
     pub fn monitored(&self, monitor: Monitor) -> MultilinearOperator {
@@ -139,13 +151,15 @@ impl Jacobian {
         Jacobian { operator: self.operator.monitored(monitor), point: Arc::clone(&self.point) }
     }
 
+    /// The copy of the point, with the variables in the spec's order.
+    #[doc(hidden)]
+    pub fn kept_point(&self) -> &[Tensor] {
+        &self.point
+    }
+
     fn point(&self) -> Vec<View<'_>> {
         self.point.iter().map(Tensor::as_view).collect()
     }
-}
-
-fn quoted(name: &str) -> String {
-    format!("'{}'", abbreviate(name))
 }
 
 fn refuse(message: String) -> Error {

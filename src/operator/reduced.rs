@@ -1,18 +1,25 @@
 //! What is left of an einsum once its constants are contracted, and the calls that run it.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+
+use einsumc_ir::DType;
 
 use super::fold::{self, Folded, Unfolded};
 use super::{Operand, regroup};
+use crate::array::{AsView, Layout, Tensor, View};
 use crate::bind::bind;
-use crate::plan::{arithmetic, settle};
-use crate::routine::{self, Job, Mode, Routine, Shelf, Source, check_shape};
-use crate::{
-    AsView, DType, Error, ErrorKind, Layout, Monitor, Options, Result, Spec, Tensor, View,
-    find_path, result_type,
+use crate::error::{Error, ErrorKind, Result};
+use crate::host::compiling;
+use crate::host::sync::Mutex;
+use crate::monitor::Monitor;
+use crate::options::Options;
+use crate::pipeline::{
+    Derivative, Mode, Ordered, arithmetic, check_shape, require_sum_product, result_type, settle,
 };
+use crate::plan::{Derivatives, Plan, find_path};
+use crate::syntax::Spec;
 
-/// An einsum of variables and of constants that it owns. Clones share those, and their routines.
+/// An einsum of variables and of constants that it owns. Clones share those, and their plans.
 #[derive(Clone)]
 pub(super) struct Reduced {
     shared: Arc<Shared>,
@@ -30,19 +37,19 @@ struct Shared {
     wider: Mutex<Vec<Arc<Variant>>>,
 }
 
-/// The constants contracted in one type, and the routines that read them.
+/// The constants contracted in one type, and the plans that read them.
 struct Variant {
     arithmetic: DType,
     folded: Folded,
-    routines: Mutex<Shelf>,
+    plans: Mutex<Derivatives>,
 }
 
 impl Reduced {
     pub fn new(spec: &Spec, operands: &[Operand<'_>], options: &Options) -> Result<Reduced> {
-        routine::require_sum_product(options)?;
+        require_sum_product(options)?;
         let choices = options.choices();
         let shapes: Vec<&[usize]> = operands.iter().map(Operand::shape).collect();
-        let problem = bind(spec, &shapes, &choices.bindings)?;
+        let problem = compiling(|| bind(spec, &shapes, &choices.bindings))?;
         // Until its type is known, a variable counts as the narrowest.
         let layout = |operand: &Operand<'_>| match operand.as_constant() {
             Some(view) => Ok(view.layout().clone()),
@@ -58,10 +65,11 @@ impl Reduced {
 
         let path = find_path(spec, &shapes, options)?;
         let is_constant: Vec<bool> = operands.iter().map(|o| o.as_constant().is_some()).collect();
-        let forest = regroup::regroup(&problem, path.tree(), &is_constant, options);
-        let copy = |view: &View<'_>| fold::copy(view.clone(), options).map(Arc::new);
-        let constants = operands.iter().map(|operand| operand.as_constant().map(copy).transpose());
-        let unfolded = Unfolded { problem, forest, constants: constants.collect::<Result<_>>()? };
+        let regrouped =
+            compiling(|| regroup::regroup(&problem, path.tree(), &is_constant, options));
+        let constants = operands.iter().map(|operand| operand.kept(options));
+        let unfolded =
+            Unfolded { problem, regrouped, constants: constants.collect::<Result<_>>()? };
         let shared = Shared {
             dtypes,
             own: Variant::new(&unfolded, arithmetic(dtype, choices.precision), options)?,
@@ -101,6 +109,9 @@ impl Reduced {
     /// the derivative of a linear map is the same everywhere.
     pub fn adjoint(&self, point: &[View<'_>], output: View<'_>) -> Result<Vec<Tensor>> {
         check_shape("the array", output.layout().shape(), "the output", self.output_shape())?;
+        if self.variable_shapes().next().is_none() {
+            return Ok(Vec::new());
+        }
         self.run_with(Mode::Reverse, point, &[output], |operand| operand.conj())
     }
 
@@ -114,22 +125,20 @@ impl Reduced {
         let dtype = self.result_type(point.iter().chain(seeds))?;
         let variant = self.variant(dtype)?;
         let Folded { problem, constants, .. } = &variant.folded;
-        let (mut views, mut layouts) = (Vec::new(), Vec::new());
         let mut variables = point.iter().map(View::as_view);
+        let mut operands = Vec::with_capacity(constants.len());
         for (constant, operand) in constants.iter().zip(&problem.operands) {
-            let view =
-                constant.as_deref().map(Tensor::as_view).or_else(|| variables.next()).map(read);
-            layouts.push(match &view {
-                Some(view) => view.layout().clone(),
-                None => Layout::row_major(dtype, &operand.shape)?,
-            });
-            views.push(view.unwrap_or_else(|| false.as_view()));
+            let given = constant.as_deref().map(Tensor::as_view).or_else(|| variables.next());
+            // No op reads the variable that is absent, so any view of its shape will do.
+            let absent =
+                || View::strided(&[false], 0, &operand.shape, &vec![0; operand.shape.len()]);
+            operands.push(given.map(read).map_or_else(absent, Ok)?);
         }
-        layouts.extend(seeds.iter().map(|seed| seed.layout().clone()));
-        let inputs: Vec<&View<'_>> = views.iter().chain(seeds).collect();
-        let is_variable = constants.iter().map(Option::is_none).collect();
-        let job = Job { mode, layouts, is_variable, dtype, keeps_operand_types: false };
-        variant.routine(job, &self.options)?.run(&inputs, self.options.given_monitor())
+        let held = (0..constants.len()).filter(|&at| constants[at].is_some()).collect();
+        let derivative = Derivative { mode, held, dtype, keeps_operand_types: false };
+        let inputs = [&operands[..], seeds];
+        let plan = variant.plan(derivative, inputs, &self.options)?;
+        plan.run_all_views(inputs, self.options.given_monitor())
     }
 
     fn result_type<'a>(&self, inputs: impl Iterator<Item = &'a View<'a>>) -> Result<DType> {
@@ -153,11 +162,11 @@ impl Reduced {
         let find = |known: &[Arc<Variant>]| {
             known.iter().find(|variant| variant.arithmetic == arithmetic).cloned()
         };
-        if let Some(variant) = find(&lock(wider)) {
+        if let Some(variant) = find(&wider.lock()) {
             return Ok(variant);
         }
         let variant = Variant::new(unfolded, arithmetic, &self.options)?;
-        let mut known = lock(wider);
+        let mut known = wider.lock();
         Ok(find(&known).unwrap_or_else(|| {
             known.push(Arc::clone(&variant));
             variant
@@ -168,23 +177,24 @@ impl Reduced {
 impl Variant {
     fn new(unfolded: &Unfolded, arithmetic: DType, options: &Options) -> Result<Arc<Variant>> {
         let folded = unfolded.fold(arithmetic, options)?;
-        Ok(Arc::new(Variant { arithmetic, folded, routines: Mutex::default() }))
+        Ok(Arc::new(Variant { arithmetic, folded, plans: Mutex::default() }))
     }
 
     /// Holds no lock while it compiles.
-    fn routine(&self, job: Job, options: &Options) -> Result<Arc<Routine>> {
-        if let Some(routine) = lock(&self.routines).find(&job) {
-            return Ok(routine);
+    fn plan(
+        &self,
+        derivative: Derivative,
+        inputs: [&[View<'_>]; 2],
+        options: &Options,
+    ) -> Result<Plan> {
+        if let Some(plan) = self.plans.lock().find(&derivative, inputs) {
+            return Ok(plan);
         }
-        let source = Source { problem: &self.folded.problem, tree: &self.folded.tree };
-        let routine = Arc::new(routine::compile(&source, &job, options)?);
-        let _displaced = lock(&self.routines).insert(job, Arc::clone(&routine));
-        Ok(routine)
+        let einsum = Ordered { problem: &self.folded.problem, tree: &self.folded.tree };
+        let plan = Plan::of_derivative(einsum, &derivative, inputs, options)?;
+        let _displaced = self.plans.lock().insert(derivative, plan.clone());
+        Ok(plan)
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

@@ -6,15 +6,15 @@
 
 use einsumc_ir::tensor::Label;
 
-use crate::Options;
 use crate::bind::Problem;
 use crate::lower;
-use crate::path::Tree;
-use crate::routine::prescribes_path;
+use crate::options::Options;
+use crate::path::{Forest, Tree};
+use crate::pipeline::prescribes_path;
 
 /// A contraction tree. The operands are the first nodes, and children come before their parents.
 /// Nodes that regrouping left behind are not reached from the root.
-pub(super) struct Forest {
+pub(super) struct Regrouped {
     pub nodes: Vec<Node>,
     pub root: usize,
 }
@@ -23,13 +23,13 @@ pub(super) struct Node {
     pub children: Option<[usize; 2]>,
     /// Whether it can be contracted ahead of time.
     pub is_constant: bool,
-    /// The labels that are wanted outside it, sorted, each with how many of its operands have it.
-    open: Vec<(u32, usize)>,
+    /// The labels that are wanted outside it, sorted.
+    open: Vec<u32>,
 }
 
 impl Node {
     pub fn keeps(&self, label: Label) -> bool {
-        self.open.binary_search_by_key(&label.0, |&(label, _)| label).is_ok()
+        self.open.binary_search(&label.0).is_ok()
     }
 }
 
@@ -38,19 +38,21 @@ pub(super) fn regroup(
     tree: &Tree,
     is_constant: &[bool],
     options: &Options,
-) -> Forest {
-    let network = lower::network(problem);
+) -> Regrouped {
+    let mut network = lower::network(problem);
     // An empty label is never summed early: the zero that it leaves would make NaN of an infinity.
-    let mut holders: Vec<usize> = network.sizes.iter().map(|&size| (size == 0).into()).collect();
-    for &label in network.inputs.iter().flatten().chain(&network.output) {
-        holders[label as usize] += 1;
-    }
+    network
+        .output
+        .extend((0..).zip(&network.sizes).filter(|(_, size)| **size == 0).map(|(l, _)| l));
     let may_grow = options.choices().memory_limit.is_none() && tree.sliced.is_empty();
-    let mut builder = Builder { sizes: &network.sizes, holders, may_grow, nodes: Vec::new() };
-    for (labels, &is_constant) in network.inputs.iter().zip(is_constant) {
-        let open = builder.still_open(labels.iter().map(|&label| (label, 1)).collect());
-        builder.nodes.push(Node { children: None, is_constant, open });
-    }
+    let forest = Forest::with_labels(&network, |_| true);
+    let leaf = |(operand, &is_constant)| Node {
+        children: None,
+        is_constant,
+        open: forest.labels(operand).collect(),
+    };
+    let nodes = is_constant.iter().enumerate().map(leaf).collect();
+    let mut builder = Builder { forest, may_grow, nodes };
 
     // Counting labels overrates a window, and would merge the factors of a separable filter.
     let may_reorder = lower::windows(problem).is_empty()
@@ -62,12 +64,12 @@ pub(super) fn regroup(
         while may_reorder && let Some(better) = builder.with_constants_joined(pair) {
             pair = better;
         }
-        ids.push(builder.add(builder.joined(pair)));
+        ids.push(builder.join(pair));
     }
-    Forest { nodes: builder.nodes, root: ids[ids.len() - 1] }
+    Regrouped { nodes: builder.nodes, root: ids[ids.len() - 1] }
 }
 
-impl Forest {
+impl Regrouped {
     /// The top of the tree under `root`, down to the operands or to the nodes that `stops` at:
     /// those ends in order, and the steps that join them.
     pub fn top(&self, root: usize, stops: impl Fn(&Node) -> bool) -> (Vec<usize>, Tree) {
@@ -93,9 +95,8 @@ impl Forest {
 }
 
 struct Builder<'a> {
-    sizes: &'a [usize],
-    /// By label: how many operands have it, plus one if it is never summed.
-    holders: Vec<usize>,
+    /// Has a tensor for each node.
+    forest: Forest<'a>,
     /// Whether a constant may be larger than the two that it is made of.
     may_grow: bool,
     nodes: Vec<Node>,
@@ -106,10 +107,10 @@ impl Builder<'_> {
     fn with_constants_joined(&mut self, pair: [usize; 2]) -> Option<[usize; 2]> {
         let [inner, second] = self.constant_last(pair)?;
         let [variable, first] = self.constant_last(self.nodes[inner].children?)?;
-        let merged = self.joined([first, second]);
-        let [x, a, xa, b] = [variable, first, inner, second].map(|id| &self.nodes[id]);
-        let pays = self.span(&[x, &merged]) < self.span(&[x, a]) + self.span(&[xa, b]);
-        (pays && !self.grows(&merged, [first, second])).then(|| [variable, self.add(merged)])
+        let merged = self.join([first, second]);
+        let cost = |a, b| self.forest.candidate(a, b).multiply_adds;
+        let pays = cost(variable, merged) < cost(variable, first) + cost(inner, second);
+        (pays && !self.grows([first, second])).then_some([variable, merged])
     }
 
     /// The pair with its constant last, if it has exactly one.
@@ -121,38 +122,17 @@ impl Builder<'_> {
         }
     }
 
-    fn joined(&self, children: [usize; 2]) -> Node {
-        let [left, right] = children.map(|id| &self.nodes[id]);
-        let open = self.still_open([&left.open[..], &right.open].concat());
-        let mut node = Node { children: Some(children), is_constant: false, open };
-        node.is_constant = left.is_constant
-            && right.is_constant
-            && (self.may_grow || !self.grows(&node, children));
-        node
+    fn join(&mut self, children: [usize; 2]) -> usize {
+        let is_constant = children.iter().all(|&child| self.nodes[child].is_constant)
+            && (self.may_grow || !self.grows(children));
+        let id = self.forest.join_copies(children[0], children[1]);
+        let open = self.forest.labels(id).collect();
+        self.nodes.push(Node { children: Some(children), is_constant, open });
+        id
     }
 
-    /// Adds up the counts of each label, and drops those that have met all of their holders.
-    fn still_open(&self, mut counts: Vec<(u32, usize)>) -> Vec<(u32, usize)> {
-        counts.sort_unstable();
-        let runs = counts.chunk_by(|a, b| a.0 == b.0);
-        let totals = runs.map(|run| (run[0].0, run.iter().map(|&(_, count)| count).sum()));
-        totals.filter(|&(label, count)| count < self.holders[label as usize]).collect()
-    }
-
-    fn grows(&self, node: &Node, parts: [usize; 2]) -> bool {
-        self.span(&[node]) > parts.iter().map(|&part| self.span(&[&self.nodes[part]])).sum()
-    }
-
-    /// The elements of one node, or the multiply-adds of the step that joins two.
-    fn span(&self, nodes: &[&Node]) -> f64 {
-        let mut labels: Vec<u32> = nodes.iter().flat_map(|n| &n.open).map(|&(l, _)| l).collect();
-        labels.sort_unstable();
-        labels.dedup();
-        labels.iter().map(|&label| self.sizes[label as usize] as f64).product()
-    }
-
-    fn add(&mut self, node: Node) -> usize {
-        self.nodes.push(node);
-        self.nodes.len() - 1
+    fn grows(&self, [a, b]: [usize; 2]) -> bool {
+        let step = self.forest.candidate(a, b);
+        step.result > step.left + step.right
     }
 }

@@ -3,10 +3,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::budget::{Budget, Work};
-use super::network::times;
-use super::tree::{Step, depth_first};
-use super::{Network, Objective};
+use super::budget::{Budget, Ticks};
+use super::network::{Network, times};
+use super::objective::Objective;
+use super::tree::{Pair, depth_first};
 
 type Set = u128;
 
@@ -14,17 +14,17 @@ pub(super) const MOST_OPERANDS: usize = Set::BITS as usize;
 /// Bounds the memory that a search takes, whatever its time limit.
 const MOST_SUBSETS: usize = 1 << 19;
 
-/// Which steps a search considers.
+/// Which subsets a search tries to join to a subset.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Steps {
+pub(super) enum Partners {
     /// Far fewer, and nearly always enough.
-    BetweenNeighbours,
+    Neighbours,
     /// Needed for a proof.
     All,
 }
 
 pub(super) enum Outcome {
-    Cheapest(Vec<Step>),
+    Cheapest(Vec<Pair>),
     /// No tree is as cheap as the bound.
     Nothing,
     Unfinished,
@@ -34,9 +34,9 @@ pub(super) enum Outcome {
 pub(super) struct Bounded<'a> {
     pub network: &'a Network,
     pub objective: Objective,
-    pub steps: Steps,
+    pub partners: Partners,
     pub bound: f64,
-    pub work: Work,
+    pub work: Ticks,
 }
 
 /// The cheapest known way to contract a subset of the operands.
@@ -99,19 +99,19 @@ impl Bounded<'_> {
     }
 
     fn labels(&self) -> Vec<Label> {
-        let facts = self.network.holders().into_iter().zip(self.network.open_labels());
+        let uses = self.network.holders().into_iter().zip(self.network.open_labels());
         let label = |((holders, is_open), &size): ((Vec<usize>, bool), &usize)| Label {
             holders: holders.iter().fold(0, |set, holder| set | 1 << holder),
             size: size as f64,
             is_open,
         };
-        facts.zip(&self.network.sizes).map(label).collect()
+        uses.zip(&self.network.sizes).map(label).collect()
     }
 
     fn may_join(&self, a: &Subset, b: &Subset) -> bool {
         let are_apart = a.neighbours == 0 && b.neighbours == 0;
         a.members & b.members == 0
-            && (self.steps == Steps::All || a.neighbours & b.members != 0 || are_apart)
+            && (self.partners == Partners::All || a.neighbours & b.members != 0 || are_apart)
             && a.cost + b.cost <= self.bound
     }
 

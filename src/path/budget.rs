@@ -7,12 +7,13 @@ use std::time::Instant;
 
 use rand::SeedableRng;
 
-use super::search::{ProgressHook, Request};
+use super::request::{ProgressHook, Request};
 use crate::error::{Error, ErrorKind, Result};
+use crate::host::stack::NEW_STACK_BYTES;
 
-/// Searches count their work in units of about a nanosecond of one core, so that the same count
+/// Searches count their work in ticks of about a nanosecond of one core, so that the same count
 /// gives the same path on any machine.
-pub(super) type Work = f64;
+pub(super) type Ticks = f64;
 
 pub(super) type Random = rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -25,7 +26,7 @@ pub(super) fn random(seed: u64, trial: usize) -> Random {
 }
 
 /// Watches over one whole search.
-pub(super) struct Watch<'a> {
+pub(super) struct Supervisor<'a> {
     started: Instant,
     seconds: Option<f64>,
     threads: usize,
@@ -40,9 +41,9 @@ struct Progress {
     reported_at: f64,
 }
 
-impl<'a> Watch<'a> {
-    pub fn new(request: &Request<'a>) -> Watch<'a> {
-        Watch {
+impl<'a> Supervisor<'a> {
+    pub fn new(request: &Request<'a>) -> Supervisor<'a> {
+        Supervisor {
             started: Instant::now(),
             seconds: request.options.seconds.map(|seconds| seconds.0),
             threads: request.threads.max(1),
@@ -53,12 +54,12 @@ impl<'a> Watch<'a> {
     }
 
     pub fn budget(&self) -> Budget<'_> {
-        Budget { watch: self, time: Span::WHOLE, progress: Span::WHOLE }
+        Budget { supervisor: self, time: Interval::WHOLE, progress: Interval::WHOLE }
     }
 
     /// The same hook and threads with no time limit.
-    pub fn untimed(request: &Request<'a>) -> Watch<'a> {
-        Watch { seconds: None, ..Watch::new(request) }
+    pub fn untimed(request: &Request<'a>) -> Supervisor<'a> {
+        Supervisor { seconds: None, ..Supervisor::new(request) }
     }
 
     /// A cancelled search winds down as if its time were up; this turns that into an error.
@@ -88,9 +89,9 @@ impl<'a> Watch<'a> {
 /// A span of a search's time and of its progress.
 #[derive(Clone, Copy)]
 pub(super) struct Budget<'a> {
-    watch: &'a Watch<'a>,
-    time: Span,
-    progress: Span,
+    supervisor: &'a Supervisor<'a>,
+    time: Interval,
+    progress: Interval,
 }
 
 impl Budget<'_> {
@@ -106,19 +107,21 @@ impl Budget<'_> {
 
     /// The length of this span, if the search has a time limit.
     pub fn seconds(self) -> Option<f64> {
-        self.watch.seconds.map(|seconds| seconds * (self.time.to - self.time.from))
+        self.supervisor.seconds.map(|seconds| seconds * (self.time.to - self.time.from))
     }
 
     /// The time until this span ends: infinite without a limit, and none once cancelled. Long
     /// loops must call this, since it is also what runs the progress hook.
     pub fn seconds_left(self) -> f64 {
-        let watch = self.watch;
-        let elapsed = watch.started.elapsed().as_secs_f64();
-        watch.advance(watch.seconds.map_or(0.0, |seconds| elapsed / seconds), elapsed);
-        if watch.is_cancelled.load(Relaxed) {
+        let supervisor = self.supervisor;
+        let elapsed = supervisor.started.elapsed().as_secs_f64();
+        supervisor.advance(supervisor.seconds.map_or(0.0, |seconds| elapsed / seconds), elapsed);
+        if supervisor.is_cancelled.load(Relaxed) {
             return 0.0;
         }
-        watch.seconds.map_or(f64::INFINITY, |seconds| (seconds * self.time.to - elapsed).max(0.0))
+        supervisor
+            .seconds
+            .map_or(f64::INFINITY, |seconds| (seconds * self.time.to - elapsed).max(0.0))
     }
 
     pub fn is_spent(self) -> bool {
@@ -127,12 +130,14 @@ impl Budget<'_> {
 
     /// Notes that a share of this span's work is done.
     pub fn report(self, share: f64) {
-        self.watch
-            .advance(self.progress.at(share.min(1.0)), self.watch.started.elapsed().as_secs_f64());
+        self.supervisor.advance(
+            self.progress.at(share.min(1.0)),
+            self.supervisor.started.elapsed().as_secs_f64(),
+        );
     }
 
     pub fn threads(self) -> usize {
-        self.watch.threads
+        self.supervisor.threads
     }
 
     /// Runs numbered trials of about `work` each, and returns their outcomes in order.
@@ -142,10 +147,10 @@ impl Budget<'_> {
     pub fn run_trials<T: Send>(
         self,
         count: usize,
-        work: Work,
+        work: Ticks,
         trial: impl Fn(usize) -> T + Sync,
     ) -> Vec<T> {
-        const WORTH_A_THREAD: Work = 5e5;
+        const WORTH_A_THREAD: Ticks = 5e5;
         let threads =
             self.threads().min(count).min((work * count as f64 / WORTH_A_THREAD) as usize);
         let next = AtomicUsize::new(0);
@@ -155,7 +160,8 @@ impl Budget<'_> {
         };
         let mut outcomes = thread::scope(|scope| {
             // A thread that cannot start leaves its trials to the others.
-            let spawn = |_| thread::Builder::new().spawn_scoped(scope, take_trials).ok();
+            let builder = || thread::Builder::new().stack_size(NEW_STACK_BYTES);
+            let spawn = |_| builder().spawn_scoped(scope, take_trials).ok();
             let helpers: Vec<_> = (1..threads).filter_map(spawn).collect();
             let mut outcomes = take_trials();
             for helper in helpers {
@@ -170,19 +176,19 @@ impl Budget<'_> {
 
 /// Shares of the whole search.
 #[derive(Clone, Copy)]
-struct Span {
+struct Interval {
     from: f64,
     to: f64,
 }
 
-impl Span {
-    const WHOLE: Span = Span { from: 0.0, to: 1.0 };
+impl Interval {
+    const WHOLE: Interval = Interval { from: 0.0, to: 1.0 };
 
     fn at(self, share: f64) -> f64 {
         self.from + (self.to - self.from) * share
     }
 
-    fn part(self, from: f64, to: f64) -> Span {
-        Span { from: self.at(from), to: self.at(to) }
+    fn part(self, from: f64, to: f64) -> Interval {
+        Interval { from: self.at(from), to: self.at(to) }
     }
 }

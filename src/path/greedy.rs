@@ -3,22 +3,23 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::budget::Work;
-use super::forest::Forest;
-use super::tree::Step;
-use super::{Candidate, Network};
+use super::budget::Ticks;
+use super::cost_function::CostFunction;
+use super::forest::{Candidate, Forest};
+use super::network::Network;
+use super::tree::Pair;
 
 /// A tensor is paired with every holder of a label that has at most this many.
 const FEW_HOLDERS: usize = 32;
 /// Of more holders it is paired with only the newest, so that the search stays near-linear.
 const NEWEST_HOLDERS: usize = 3;
 /// A tensor of higher rank can never be computed, and ranking its steps would take cubic time.
-const HOPELESS_RANK: usize = 160;
+const MOST_RANK: usize = 160;
 
 /// How a greedy search ranks and picks its steps.
 pub(super) trait Policy {
     /// Lower is better.
-    fn cost(&mut self, candidate: &Candidate) -> f64;
+    fn cost(&mut self, forest: &Forest, step: Pair) -> f64;
 
     /// How many of the best candidates `pick` is shown.
     fn branches(&self) -> usize {
@@ -32,8 +33,15 @@ pub(super) trait Policy {
 }
 
 impl<F: FnMut(&Candidate) -> f64> Policy for F {
-    fn cost(&mut self, candidate: &Candidate) -> f64 {
-        self(candidate)
+    fn cost(&mut self, forest: &Forest, [a, b]: Pair) -> f64 {
+        self(&forest.candidate(a, b))
+    }
+}
+
+/// A caller's function, and the names of the network's labels.
+impl Policy for (&CostFunction, &[&str]) {
+    fn cost(&mut self, forest: &Forest, step: Pair) -> f64 {
+        self.0.cost(forest, step, self.1)
     }
 }
 
@@ -43,11 +51,11 @@ pub(super) fn memory_added(candidate: &Candidate) -> f64 {
 }
 
 /// About what one search takes.
-pub(super) fn work(network: &Network) -> Work {
+pub(super) fn work(network: &Network) -> Ticks {
     2000.0 * network.inputs.len() as f64
 }
 
-pub(super) fn greedy(network: &Network, policy: impl Policy) -> Vec<Step> {
+pub(super) fn greedy(network: &Network, policy: impl Policy) -> Vec<Pair> {
     let (mut forest, left) = greedy_while_finite(network, policy);
     join_smallest_first(&mut forest, &left);
     forest.into_steps()
@@ -85,7 +93,7 @@ pub(super) fn greedy_while_finite(
 
 /// Contracts tensors without regard to their labels, and returns the id of the result.
 pub(super) fn join_smallest_first(forest: &mut Forest, tensors: &[usize]) -> usize {
-    let entry = |forest: &Forest, tensor| Reverse((Rank::new(forest.elements(tensor)), tensor));
+    let entry = |forest: &Forest, tensor| Reverse((SortKey::new(forest.elements(tensor)), tensor));
     let mut queue: BinaryHeap<_> = tensors.iter().map(|&tensor| entry(forest, tensor)).collect();
     let mut result = tensors[0];
     while let (Some(Reverse((_, a))), Some(Reverse((_, b)))) = (queue.pop(), queue.pop()) {
@@ -106,14 +114,14 @@ struct Greedy<'a, P> {
     is_live: Vec<bool>,
     /// Keeps two tensors that share several labels from being queued more than once.
     last_partner: Vec<usize>,
-    queue: BinaryHeap<Reverse<(Rank, [u32; 2])>>,
+    queue: BinaryHeap<Reverse<(SortKey, [u32; 2])>>,
 }
 
 impl<P: Policy> Greedy<'_, P> {
     /// Queues the steps between a new tensor and the older ones.
     fn admit(&mut self, tensor: usize) {
         self.is_live.push(true);
-        if self.forest.labels(tensor).len() > HOPELESS_RANK && tensor >= self.operands {
+        if self.forest.labels(tensor).len() > MOST_RANK && tensor >= self.operands {
             return;
         }
         for label in self.forest.labels(tensor) {
@@ -134,9 +142,10 @@ impl<P: Policy> Greedy<'_, P> {
                 }
                 found += 1;
                 if std::mem::replace(&mut self.last_partner[other], tensor) != tensor {
-                    let cost = self.policy.cost(&self.forest.candidate(other, tensor));
+                    let cost = self.policy.cost(&self.forest, [other, tensor]);
                     if cost < f64::INFINITY {
-                        self.queue.push(Reverse((Rank::new(cost), [other as u32, tensor as u32])));
+                        self.queue
+                            .push(Reverse((SortKey::new(cost), [other as u32, tensor as u32])));
                     }
                 }
             }
@@ -144,17 +153,17 @@ impl<P: Policy> Greedy<'_, P> {
         }
     }
 
-    fn next_step(&mut self) -> Option<Step> {
+    fn next_step(&mut self) -> Option<Pair> {
         let mut best = smallvec::SmallVec::<[_; 8]>::new();
         while best.len() < self.policy.branches()
-            && let Some(Reverse((rank, pair))) = self.queue.pop()
+            && let Some(Reverse((key, pair))) = self.queue.pop()
         {
             if pair.iter().all(|&tensor| self.is_live[tensor as usize]) {
-                best.push((rank, pair));
+                best.push((key, pair));
             }
         }
         if best.len() > 1 {
-            let costs: Vec<f64> = best.iter().map(|(rank, _)| rank.value()).collect();
+            let costs: Vec<f64> = best.iter().map(|(key, _)| key.value()).collect();
             best.swap(0, self.policy.pick(&costs));
             self.queue.extend(best.drain(1..).map(Reverse));
         }
@@ -164,15 +173,15 @@ impl<P: Policy> Greedy<'_, P> {
 
 /// A number as an integer of the same order, for heaps.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Rank(i64);
+pub(super) struct SortKey(i64);
 
-impl Rank {
-    pub fn new(value: f64) -> Rank {
-        Rank(Rank::flip_negatives(value.to_bits() as i64))
+impl SortKey {
+    pub fn new(value: f64) -> SortKey {
+        SortKey(SortKey::flip_negatives(value.to_bits() as i64))
     }
 
     fn value(self) -> f64 {
-        f64::from_bits(Rank::flip_negatives(self.0) as u64)
+        f64::from_bits(SortKey::flip_negatives(self.0) as u64)
     }
 
     fn flip_negatives(bits: i64) -> i64 {

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::tree::Step;
+use super::tree::Pair;
 use crate::error::{Error, ErrorKind, Result};
 
 /// Nests the groups of all `families`, each written as in `Problem::groups`.
@@ -61,7 +61,7 @@ impl Pins {
     }
 
     /// Which steps of a tree that obeys the nesting complete one of its groups.
-    pub fn among(&self, steps: &[Step]) -> Vec<bool> {
+    pub fn among(&self, steps: &[Pair]) -> Vec<bool> {
         let mut subtrees: Vec<(usize, usize)> = (0..=steps.len()).map(|first| (first, 1)).collect();
         for &[a, b] in steps {
             subtrees.push((subtrees[a].0.min(subtrees[b].0), subtrees[a].1 + subtrees[b].1));

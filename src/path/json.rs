@@ -2,8 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::value::Described;
-use super::{Costs, Found, Network, Tree, linear};
+use super::cost::Costs;
+use super::found::{Described, Found};
+use super::linear;
+use super::network::Network;
+use super::tree::Tree;
 use crate::error::{Error, ErrorKind, Result};
 
 const FORMAT: &str = "einsumc-path";
@@ -23,6 +26,9 @@ struct Stored {
     version: u64,
     path: Vec<[usize; 2]>,
     sliced: Vec<u32>,
+    /// Present only where the memory limit makes steps repeat that no slice changes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    peak_limit: Option<u64>,
     optimal: bool,
     labels: Vec<String>,
     sizes: Vec<usize>,
@@ -31,11 +37,15 @@ struct Stored {
 }
 
 pub(super) fn write(Described { network, names, found }: &Described) -> String {
+    let is_limited = found.limit.is_finite()
+        && !found.tree.sliced.is_empty()
+        && Costs::new(network, &found.tree) != found.costs;
     let stored = Stored {
         format: FORMAT.to_owned(),
         version: VERSION,
         path: linear::to_pairs(&found.tree.steps),
         sliced: found.tree.sliced.clone(),
+        peak_limit: is_limited.then_some(found.limit as u64),
         optimal: found.is_optimal,
         labels: names.clone(),
         sizes: network.sizes.clone(),
@@ -60,7 +70,9 @@ pub(super) fn read(text: &str) -> Result<Described> {
     let steps = groups.iter().map(|pair| [pair[0], pair[1]]).collect();
     let tree = Tree { steps, sliced: stored.sliced }.canonical();
     let network = Network { inputs: stored.inputs, output: stored.output, sizes: stored.sizes };
-    let found = Found { costs: Costs::new(&network, &tree), tree, is_optimal: stored.optimal };
+    let limit = stored.peak_limit.map_or(f64::INFINITY, |limit| limit as f64);
+    let costs = Costs::within(&network, &tree.steps, &tree.sliced, limit);
+    let found = Found { costs, tree, limit, is_optimal: stored.optimal };
     Ok(Described { network, names: stored.labels, found })
 }
 

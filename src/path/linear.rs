@@ -1,6 +1,6 @@
 //! The paths of NumPy, opt_einsum and cotengra: positions in a list that each step shortens.
 
-use super::tree::Step;
+use super::tree::Pair;
 use crate::error::{Error, ErrorKind, Result};
 
 /// Reads a linear path as groups: ids below `operands` are operands, and the others earlier groups.
@@ -35,10 +35,10 @@ pub(super) fn to_groups<S: AsRef<[usize]>>(operands: usize, path: &[S]) -> Resul
 }
 
 /// Writes a tree's steps as a linear path.
-pub(super) fn to_pairs(steps: &[Step]) -> Vec<[usize; 2]> {
+pub(super) fn to_pairs(steps: &[Pair]) -> Vec<[usize; 2]> {
     let operands = steps.len() + 1;
     let mut list = List::new(operands, steps.len());
-    let pair = |(&[a, b], result): (&Step, usize)| {
+    let pair = |(&[a, b], result): (&Pair, usize)| {
         let pair = [a.min(b), a.max(b)].map(|tensor| list.position(tensor));
         list.remove(a);
         list.remove(b);

@@ -1,11 +1,12 @@
 //! What a caller may ask of the search.
 
-use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::str::FromStr;
 use std::sync::Arc;
 
-use super::Path;
+use super::cost_function::CostFunction;
+use super::forest::{Candidate, CandidateLabels};
+use super::value::Path;
 use crate::error::{Error, ErrorKind, Result, choose};
 
 /// How the order of contraction is chosen. Parentheses in the spec are obeyed by every choice.
@@ -55,30 +56,6 @@ impl FromStr for Optimize {
             ("left-to-right", Optimize::LeftToRight),
         ];
         Ok(choose("path search", name, choices)?)
-    }
-}
-
-/// What a path search minimises.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Objective {
-    /// The estimated running time: arithmetic and memory traffic.
-    #[default]
-    Time,
-    /// The number of multiply-adds.
-    Flops,
-    /// The largest intermediate, and then the number of multiply-adds.
-    Size,
-}
-
-impl FromStr for Objective {
-    type Err = Error;
-
-    /// Reads `time`, `flops` or `size`.
-    fn from_str(name: &str) -> Result<Objective> {
-        let choices =
-            [("time", Objective::Time), ("flops", Objective::Flops), ("size", Objective::Size)];
-        Ok(choose("objective", name, choices)?)
     }
 }
 
@@ -169,7 +146,34 @@ impl SearchOptions {
         self,
         cost: impl Fn(&Candidate) -> f64 + Send + Sync + 'static,
     ) -> SearchOptions {
-        SearchOptions { cost_function: Some(CostFunction(Arc::new(cost))), ..self }
+        SearchOptions { cost_function: Some(CostFunction::OfSizes(Arc::new(cost))), ..self }
+    }
+
+    /// As [`cost_function`](Self::cost_function), which it replaces, for a cost that also reads the
+    /// labels of the three tensors.
+    ///
+    /// ```
+    /// use einsumc::{Optimize, Options, SearchOptions, Spec, find_path};
+    ///
+    /// let sum_k_last = SearchOptions::new().cost_function_with_labels(|step, labels| {
+    ///     let sums_k = labels.left.contains(&"k") && !labels.result.contains(&"k");
+    ///     if sums_k { 1e100 } else { step.multiply_adds }
+    /// });
+    /// let options = Options::new().optimize(Optimize::Greedy).search(sum_k_last);
+    /// let path = find_path(&Spec::parse("ij,jk,kl->il")?, &[[90, 2], [2, 90], [90, 3]], &options)?;
+    /// assert_eq!(path.pairs()[0], [0, 1]);
+    /// # Ok::<(), einsumc::Error>(())
+    /// ```
+    #[must_use]
+    pub fn cost_function_with_labels(
+        self,
+        cost: impl Fn(&Candidate, &CandidateLabels<'_>) -> f64 + Send + Sync + 'static,
+    ) -> SearchOptions {
+        SearchOptions { cost_function: Some(CostFunction::OfLabels(Arc::new(cost))), ..self }
+    }
+
+    pub(crate) fn reads_labels(&self) -> bool {
+        matches!(self.cost_function, Some(CostFunction::OfLabels(_)))
     }
 
     pub(super) fn check(&self) -> Result<()> {
@@ -189,20 +193,6 @@ impl SearchOptions {
     }
 }
 
-/// A step that a greedy search could take, as its cost function sees it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Candidate {
-    /// The elements in one operand.
-    pub left: f64,
-    /// The elements in the other operand.
-    pub right: f64,
-    /// The elements in the result.
-    pub result: f64,
-    /// The multiply-adds that the step takes.
-    pub multiply_adds: f64,
-}
-
 /// A number that is compared by its bits, so that it can be part of a cache key.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Real(pub f64);
@@ -218,29 +208,5 @@ impl Eq for Real {}
 impl Hash for Real {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.0.to_bits().hash(state);
-    }
-}
-
-/// Compared by address. A cache key holds its function alive, so no other can take the address.
-#[derive(Clone)]
-pub(super) struct CostFunction(pub Arc<dyn Fn(&Candidate) -> f64 + Send + Sync>);
-
-impl PartialEq for CostFunction {
-    fn eq(&self, other: &CostFunction) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
-    }
-}
-
-impl Eq for CostFunction {}
-
-impl Hash for CostFunction {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        Arc::as_ptr(&self.0).cast::<()>().hash(state);
-    }
-}
-
-impl fmt::Debug for CostFunction {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("CostFunction")
     }
 }

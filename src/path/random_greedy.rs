@@ -4,8 +4,12 @@ use rand::RngExt;
 
 use super::budget::{Budget, Random, random};
 use super::cost::Rated;
+use super::forest::Forest;
 use super::greedy::{self, Policy, greedy};
-use super::{Candidate, Network, Objective, SearchOptions};
+use super::network::Network;
+use super::objective::Objective;
+use super::options::SearchOptions;
+use super::tree::Pair;
 
 /// With neither a number of repeats nor a time limit.
 const DEFAULT_REPEATS: usize = 32;
@@ -18,6 +22,7 @@ pub(super) fn random_greedy(
     incumbent: Rated,
     objective: Objective,
     options: &SearchOptions,
+    names: &[&str],
     budget: Budget,
 ) -> Rated {
     let unlimited = budget.seconds().map(|_| usize::MAX);
@@ -29,7 +34,7 @@ pub(super) fn random_greedy(
     for first in (0..repeats).step_by(batch).take_while(|_| !budget.is_spent()) {
         let trees = budget.run_trials(batch.min(repeats - first), work, |offset| {
             budget.report((first + offset) as f64 / repeats as f64);
-            let policy = Thermal { options, random: random(options.seed, first + offset) };
+            let policy = Thermal { options, names, random: random(options.seed, first + offset) };
             (!budget.is_spent()).then(|| Rated::new(network, greedy(network, policy), objective))
         });
         best = trees.into_iter().flatten().fold(best, Rated::or_better);
@@ -40,16 +45,17 @@ pub(super) fn random_greedy(
 /// Picks a candidate in proportion to `exp(-cost / temperature)`.
 pub(super) struct Thermal<'a> {
     pub options: &'a SearchOptions,
+    pub names: &'a [&'a str],
     pub random: Random,
 }
 
 impl Policy for Thermal<'_> {
-    fn cost(&mut self, candidate: &Candidate) -> f64 {
+    fn cost(&mut self, forest: &Forest, [a, b]: Pair) -> f64 {
         match &self.options.cost_function {
-            Some(cost) => cost.0(candidate),
+            Some(function) => function.cost(forest, [a, b], self.names),
             None => {
                 let jitter = self.random.random_range(1.0 - JITTER..1.0 + JITTER);
-                greedy::memory_added(candidate) * jitter
+                greedy::memory_added(&forest.candidate(a, b)) * jitter
             }
         }
     }

@@ -4,9 +4,9 @@ use std::fmt;
 
 use super::cost::Profile;
 use super::forest::Forest;
+use super::found::Described;
 use super::linear;
 use super::network::MOST;
-use super::value::Described;
 
 /// Longer lists of labels are cut short.
 const MOST_LABELS_SHOWN: usize = 40;

@@ -1,63 +1,30 @@
 //! The way in: from a network and a request to a tree.
 
-use std::ops::ControlFlow;
-
-use super::budget::{Budget, Watch, Work};
-use super::cost::Profile;
+use super::anneal::Rules;
+use super::budget::{Budget, Supervisor, Ticks};
+use super::cost::{Costs, Profile, Rated};
+use super::cost_function::names_of;
 use super::forest::Forest;
+use super::found::Found;
 use super::groups::{self, Pins};
-use super::slice::Slicer;
+use super::linear;
+use super::network::{MOST, Network};
+use super::objective::Objective;
+use super::options::Optimize;
+use super::request::{MemoryLimit, Request};
+use super::slice::{Limit, Slicer};
 use super::strategy::{MOST_WORK, Strategy};
-use super::{Costs, Network, Objective, Optimize, SearchOptions, Tree, linear};
-use crate::error::{Error, ErrorKind, Result};
+use super::tree::Tree;
+use crate::error::Result;
 
 /// What is spent on a tree before a memory limit is called impossible.
-const QUICK_WORK: Work = 3e7;
-
-/// Told the share of a search that is done, from 0 to 1, on the thread that called [`search`], and
-/// only if the search is long. `Break` cancels.
-pub(crate) type ProgressHook<'a> = &'a (dyn Fn(f64) -> ControlFlow<()> + Sync);
-
-/// What is wanted of a search.
-#[derive(Clone, Copy)]
-pub(crate) struct Request<'a> {
-    pub optimize: &'a Optimize,
-    pub objective: Objective,
-    pub options: &'a SearchOptions,
-    pub memory_limit: Option<MemoryLimit<'a>>,
-    /// Changes how long the search takes, and never the path unless a time limit cuts it short.
-    pub threads: usize,
-    pub progress: Option<ProgressHook<'a>>,
-}
-
-impl<'a> Request<'a> {
-    /// For the default objective, on one thread, with no limit and no hook.
-    pub fn new(optimize: &'a Optimize, options: &'a SearchOptions) -> Request<'a> {
-        let objective = Objective::default();
-        Request { optimize, objective, options, memory_limit: None, threads: 1, progress: None }
-    }
-}
-
-/// A bound on [`Costs::peak`], which the search keeps by slicing.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct MemoryLimit<'a> {
-    /// The user's limit.
-    pub bytes: usize,
-    /// The part of it that the plan needs for other things than intermediates.
-    pub reserved_bytes: usize,
-    pub element_bytes: usize,
-    /// Labels that must not be sliced.
-    pub whole_labels: &'a [u32],
-}
-
-/// The outcome of a search.
-#[derive(Clone, Debug)]
-pub(crate) struct Found {
-    pub tree: Tree,
-    pub costs: Costs,
-    /// Whether no tree that obeys the parentheses is better by the objective.
-    pub is_optimal: bool,
-}
+const QUICK_WORK: Ticks = 3e7;
+/// The share of the time that goes to a tree without slices, where the quick one needs them.
+const UNSLICED_SHARE: f64 = 0.25;
+/// Reserved memory is given up where keeping it would multiply the running time by this.
+const RESERVE_WORTH: f64 = 4096.0;
+/// With more slices than this, greedy slicing says little about what annealing will reach.
+const FEW_SLICES: f64 = (1u64 << 32) as f64;
 
 /// Orders the contraction of `network`, which has at least one operand. `parentheses` are groups
 /// as in `Problem::groups`.
@@ -74,21 +41,21 @@ pub(crate) fn search(
         _ => (Vec::new(), Vec::new()),
     };
     let groups = groups::nest(operands, [&given, parentheses])?;
-    let Request { optimize, objective, options, .. } = *request;
-    let strategy = Strategy { optimize, objective, options, most_work: MOST_WORK };
-    let job = Job { network, groups, sliced, strategy };
+    let Request { optimize, objective, options, names, .. } = *request;
+    let strategy = Strategy { optimize, objective, options, names, most_work: MOST_WORK };
+    let nested = Nested { network, groups, sliced, strategy };
 
-    let watch = Watch::new(request);
+    let supervisor = Supervisor::new(request);
     let found = match request.memory_limit {
         // With an empty label there is nothing to compute, and so nothing to order or to hold.
         _ if network.sizes.contains(&0) => {
             let strategy = Strategy { optimize: &Optimize::LeftToRight, ..strategy };
-            Job { strategy, sliced: Vec::new(), ..job }.order(watch.budget())
+            Nested { strategy, sliced: Vec::new(), ..nested }.order(supervisor.budget())
         }
-        Some(limit) => job.order_within(limit, request, watch.budget())?,
-        None => job.order(watch.budget()),
+        Some(limit) => nested.order_within(limit, request, supervisor.budget())?,
+        None => nested.order(supervisor.budget()),
     };
-    watch.check()?;
+    supervisor.check()?;
     let tree = found.tree.canonical();
     let is_optimal = match optimize {
         Optimize::Path(path) => path.is_optimal() && path.is_exactly(network, &tree),
@@ -97,7 +64,8 @@ pub(crate) fn search(
     Ok(Found { tree, is_optimal, ..found })
 }
 
-struct Job<'a> {
+/// A network with the groups that its tree must have.
+struct Nested<'a> {
     network: &'a Network,
     /// As [`groups::nest`] returns them.
     groups: Vec<Vec<usize>>,
@@ -106,7 +74,7 @@ struct Job<'a> {
     strategy: Strategy<'a>,
 }
 
-impl Job<'_> {
+impl Nested<'_> {
     fn order(&self, budget: Budget) -> Found {
         self.order_by(self.strategy, budget)
     }
@@ -128,9 +96,10 @@ impl Job<'_> {
                 continue;
             }
             let share = members.len() as f64 / to_search as f64;
-            let strategy = Strategy { most_work: strategy.most_work * share, ..strategy };
-            let order =
-                strategy.order(&forest.subnetwork(&members), budget.part(done, done + share));
+            let (part, labels) = forest.subnetwork_and_labels(&members);
+            let names = &names_of(&labels, strategy.names);
+            let strategy = Strategy { names, most_work: strategy.most_work * share, ..strategy };
+            let order = strategy.order(&part, budget.part(done, done + share));
             done += share;
             is_optimal &= order.is_optimal;
             ids.push(forest.graft(&members, &order.steps));
@@ -140,31 +109,12 @@ impl Job<'_> {
             steps = Profile::new(self.network, &steps).frugal_order();
         }
         let tree = Tree { steps, sliced: self.sliced.clone() };
-        Found { costs: Costs::new(self.network, &tree), tree, is_optimal }
+        Found { costs: Costs::new(self.network, &tree), tree, limit: f64::INFINITY, is_optimal }
     }
 
     fn order_within(&self, limit: MemoryLimit, request: &Request, budget: Budget) -> Result<Found> {
-        let Job { network, strategy, .. } = *self;
-        let pins = Pins::new(network.inputs.len(), &self.groups);
-        let slicer = Slicer {
-            network,
-            objective: match strategy.objective {
-                Objective::Size => Objective::Flops,
-                other => other,
-            },
-            limit: limit.elements(),
-            whole_labels: limit.whole_labels,
-            pins: &pins,
-        };
-        let rate = |found: &Found| {
-            let mut sliced = found.tree.sliced.clone();
-            sliced.retain(|label| !limit.whole_labels.contains(label));
-            slicer.rate(&found.tree.steps, sliced)
-        };
-        let fits = |found: &Found| {
-            let is_allowed = |label| !limit.whole_labels.contains(label);
-            found.costs.peak <= slicer.limit && found.tree.sliced.iter().all(is_allowed)
-        };
+        let Nested { network, strategy, .. } = *self;
+        let slicer = self.slicer(limit);
 
         // A quick search that counts its work settles at once, and the same way on every run,
         // whether the limit can be kept.
@@ -172,50 +122,122 @@ impl Job<'_> {
             Optimize::Anneal | Optimize::Optimal | Optimize::RandomGreedy => &Optimize::Auto,
             other => other,
         };
-        let untimed = Watch::untimed(request);
+        let untimed = Supervisor::untimed(request);
+        let at_once = untimed.budget().part(0.0, 0.0);
         let quick = Strategy { optimize: quick, most_work: QUICK_WORK, ..strategy };
-        let first = self.order_by(quick, untimed.budget().part(0.0, 0.0));
+        let first = self.order_by(quick, at_once);
         untimed.check()?;
-        let is_final = !matches!(
-            strategy.optimize,
-            Optimize::Auto | Optimize::Anneal | Optimize::Optimal | Optimize::RandomGreedy
-        ) || (first.is_optimal && strategy.is_thorough());
-        if is_final && fits(&first) {
-            return Ok(first);
-        }
-        let fallback =
-            slicer.slice_regardless(rate(&first)).map_err(|least| limit.refusal(least))?;
-
-        let search_share = if fallback.tree.sliced.is_empty() { 0.9 } else { 0.5 };
-        let found = if is_final { first } else { self.order(budget.part(0.0, search_share)) };
-        if fits(&found) {
+        let is_final =
+            *quick.optimize != Optimize::Auto || (first.is_optimal && strategy.is_thorough());
+        if is_final && let Some(found) = as_it_is(&first, slicer) {
             return Ok(found);
         }
-        let start = rate(&found);
-        let mut best = slicer.slice(start.clone(), fallback);
-        if strategy.is_thorough() && self.groups.iter().any(|group| group.len() > 2) {
-            let budget = budget.part(search_share, 1.0);
-            let allowance = |costs: &Costs| strategy.slicing_allowance(network, costs, budget);
-            best = slicer.optimise(&start, best, allowance, strategy.options.seed, budget);
+        let fitted = self.fit_somehow(&first.tree, limit, quick, at_once);
+        untimed.check()?;
+        let mut best = fitted?;
+
+        let mut done = 0.0;
+        if !is_final {
+            let needs_time = !best.sliced.is_empty() && strategy.is_thorough();
+            done = if needs_time { UNSLICED_SHARE } else { 0.9 };
+            let found = self.order(budget.part(0.0, done));
+            if let Some(found) = as_it_is(&found, slicer) {
+                if !needs_time || budget.seconds().is_none() || found.is_optimal {
+                    return Ok(found);
+                }
+                // The time that was kept for slicing goes to a better tree.
+                let second = as_it_is(&self.order(budget.part(done, 1.0)), slicer);
+                let score = |found: &Found| strategy.objective.score(&found.costs);
+                return Ok(second.filter(|second| score(second) < score(&found)).unwrap_or(found));
+            }
+            best = best.or_better(fit(&found.tree, slicer));
         }
-        Ok(Found { tree: best.tree, costs: best.costs, is_optimal: false })
+        let is_free = strategy.is_thorough() && self.groups.iter().any(|group| group.len() > 2);
+        if is_free && best.costs.multiply_adds < MOST {
+            let pins =
+                (self.groups.len() > 1).then(|| Pins::new(network.inputs.len(), &self.groups));
+            let rules = Rules {
+                objective: slicer.objective,
+                pins: pins.as_ref(),
+                limit: Some(slicer.limit),
+            };
+            best = strategy.improve_sliced(network, best, rules, budget.part(done, 1.0));
+        }
+        let tree = Tree { steps: best.steps, sliced: best.sliced };
+        Ok(Found { tree, costs: best.costs, limit: slicer.limit.elements, is_optimal: false })
+    }
+
+    fn slicer<'a>(&'a self, limit: MemoryLimit<'a>) -> Slicer<'a> {
+        let objective = match self.strategy.objective {
+            Objective::Size => Objective::Flops,
+            other => other,
+        };
+        let limit = Limit { elements: limit.elements(), whole_labels: limit.whole_labels };
+        Slicer { network: self.network, objective, limit }
+    }
+
+    /// Slices `tree` to fit, or failing that the tree that needs least memory.
+    fn fit_somehow(
+        &self,
+        tree: &Tree,
+        limit: MemoryLimit,
+        quick: Strategy,
+        budget: Budget,
+    ) -> Result<Rated> {
+        let (slicer, operands) = (self.slicer(limit), self.network.inputs.len());
+        let mut fitted = fit(tree, slicer);
+        if !slicer.fits(&fitted.costs) {
+            let leanest = self.leanest(slicer, quick, budget);
+            if !slicer.fits(&leanest.costs) {
+                let lowest = if fitted.costs.peak <= leanest.costs.peak { fitted } else { leanest };
+                return Err(limit.refusal(operands, &lowest.costs));
+            }
+            fitted = fit(&Tree { steps: leanest.steps, sliced: self.sliced.clone() }, slicer);
+        }
+        // The caller then tries again with nothing reserved, which is far the smaller loss.
+        if limit.reserved_bytes > 0 && fitted.costs.slices > RESERVE_WORTH {
+            let roomy = self.slicer(MemoryLimit { reserved_bytes: 0, ..limit });
+            let cheaper = fit(tree, roomy).costs;
+            let is_telling = roomy.fits(&cheaper) && cheaper.slices <= FEW_SLICES;
+            if is_telling && cheaper.seconds * RESERVE_WORTH < fitted.costs.seconds {
+                return Err(limit.refusal(operands, &cheaper));
+            }
+        }
+        Ok(fitted)
+    }
+
+    /// The tree with the lowest peak that is quick to find, with every label sliced that may be.
+    fn leanest(&self, slicer: Slicer, quick: Strategy, budget: Budget) -> Rated {
+        let is_sliceable = slicer.limit.sliceable(self.network);
+        let sliced: Vec<u32> =
+            (0..).zip(is_sliceable).filter(|(_, is)| *is).map(|(label, _)| label).collect();
+        let slice = Nested {
+            network: &self.network.slice(&sliced),
+            groups: self.groups.clone(),
+            sliced: Vec::new(),
+            strategy: quick,
+        };
+        let rate =
+            |strategy| slicer.rate(&slice.order_by(strategy, budget).tree.steps, sliced.clone());
+        // Among scalars nothing beats a chain, in which no result waits for another.
+        let chain = rate(Strategy { optimize: &Optimize::LeftToRight, ..quick });
+        let smallest = rate(Strategy { objective: Objective::Size, ..quick });
+        if smallest.costs.peak < chain.costs.peak { smallest } else { chain }
     }
 }
 
-impl MemoryLimit<'_> {
-    /// Negative if not even the reserved bytes fit.
-    fn elements(&self) -> f64 {
-        let free = self.bytes.checked_sub(self.reserved_bytes);
-        free.map_or(-1.0, |free| (free / self.element_bytes) as f64)
-    }
+/// The same tree, order and slices, if they keep the limit.
+fn as_it_is(found: &Found, slicer: Slicer) -> Option<Found> {
+    let (Tree { steps, sliced }, Limit { elements, whole_labels }) = (&found.tree, slicer.limit);
+    let costs = Costs::within(slicer.network, steps, sliced, elements);
+    let is_allowed = sliced.iter().all(|label| !whole_labels.contains(label));
+    (is_allowed && slicer.fits(&costs)).then(|| Found { costs, limit: elements, ..found.clone() })
+}
 
-    fn refusal(&self, least_elements: f64) -> Error {
-        let least = least_elements * self.element_bytes as f64 + self.reserved_bytes as f64;
-        let advice = match least < usize::MAX as f64 {
-            true => format!("the least that would do is {least} bytes"),
-            false => "no limit that a machine could meet would do".to_owned(),
-        };
-        let message = format!("a memory limit of {} bytes cannot be kept: {advice}", self.bytes);
-        Error::new(ErrorKind::Memory, message)
-    }
+/// Slices a tree further, and keeps those of its own slices that are allowed.
+fn fit(tree: &Tree, slicer: Slicer) -> Rated {
+    let mut sliced = tree.sliced.clone();
+    sliced.retain(|label| !slicer.limit.whole_labels.contains(label));
+    let given = sliced.len();
+    slicer.fit(slicer.rate(&tree.steps, sliced), given)
 }

@@ -5,15 +5,17 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::forest::Forest;
+use super::forest::{Candidate, Forest};
 use super::greedy::greedy_while_finite;
-use super::tree::Step;
-use super::{Candidate, Network};
+use super::network::Network;
+use super::tree::Pair;
 
 /// A network after some steps, which a tree for the rest completes.
 pub(super) struct Simplified<'a> {
     /// The network of the tensors that are left.
     pub rest: Network,
+    /// For each label of `rest`, the whole network's.
+    pub labels: Vec<u32>,
     forest: Forest<'a>,
     tensors: Vec<usize>,
     scalar: Option<usize>,
@@ -49,8 +51,36 @@ impl<'a> Simplified<'a> {
         Simplified::of(forest, tensors, None)
     }
 
+    /// Those of the whole network's `labels` that [`rest`](Self::rest) has, as it numbers them.
+    pub fn labels_in_rest(&self, labels: &[u32]) -> Vec<u32> {
+        (0..)
+            .zip(&self.labels)
+            .filter(|(_, label)| labels.contains(label))
+            .map(|(id, _)| id)
+            .collect()
+    }
+
+    /// A tree for [`rest`](Self::rest) that follows one for the whole network.
+    pub fn restrict(&self, steps: &[Pair]) -> Vec<Pair> {
+        let mut ids = vec![None; steps.len() + 1];
+        for (id, &tensor) in self.tensors.iter().enumerate() {
+            ids[self.forest.main_operand(tensor)] = Some(id);
+        }
+        let mut restricted = Vec::new();
+        for &[a, b] in steps {
+            ids.push(match (ids[a], ids[b]) {
+                (Some(a), Some(b)) => {
+                    restricted.push([a, b]);
+                    Some(self.tensors.len() + restricted.len() - 1)
+                }
+                (a, b) => a.or(b),
+            });
+        }
+        restricted
+    }
+
     /// The steps for the whole network, given those for [`rest`](Self::rest).
-    pub fn complete(mut self, steps: &[Step]) -> Vec<Step> {
+    pub fn complete(mut self, steps: &[Pair]) -> Vec<Pair> {
         let Some(scalar) = self.scalar else {
             self.forest.graft(&self.tensors, steps);
             return self.forest.into_steps();
@@ -73,6 +103,7 @@ impl<'a> Simplified<'a> {
     }
 
     fn of(forest: Forest<'a>, tensors: Vec<usize>, scalar: Option<usize>) -> Simplified<'a> {
-        Simplified { rest: forest.subnetwork(&tensors), forest, tensors, scalar }
+        let (rest, labels) = forest.subnetwork_and_labels(&tensors);
+        Simplified { rest, labels, forest, tensors, scalar }
     }
 }

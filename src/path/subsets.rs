@@ -1,12 +1,12 @@
 //! The exact order of a few tensors, by dynamic programming over all their subsets.
 
-use super::budget::Work;
-use super::network::{MOST, times};
-use super::tree::{Step, depth_first};
-use super::{Network, Objective};
+use super::budget::Ticks;
+use super::network::{MOST, Network, times};
+use super::objective::Objective;
+use super::tree::{Pair, depth_first};
 
 /// The cheapest tree, outer products included.
-pub(super) fn cheapest(network: &Network, objective: Objective) -> Vec<Step> {
+pub(super) fn cheapest(network: &Network, objective: Objective) -> Vec<Pair> {
     let operands = network.inputs.len();
     let mut holders = vec![0; network.sizes.len()];
     for (operand, labels) in network.inputs.iter().enumerate() {
@@ -62,7 +62,7 @@ struct Best {
 
 impl Subsets {
     /// What solving for this many tensors takes.
-    pub fn work(tensors: usize) -> Work {
+    pub fn work(tensors: usize) -> Ticks {
         0.8 * 3f64.powi(tensors as i32) + 15.0 * 2f64.powi(tensors as i32) + 500.0
     }
 

@@ -9,6 +9,7 @@ use std::collections::BTreeSet;
 use rand::RngExt;
 
 use super::budget::{Random, random};
+use super::search::search;
 use super::*;
 
 /// A network from letters. `size` gives each letter's size.
@@ -125,10 +126,19 @@ fn oracle(network: &Network, tree: &Tree) -> [f64; 3] {
 #[track_caller]
 fn check(network: &Network, found: &Found) {
     let Costs { multiply_adds, largest, peak, slices, .. } = found.costs;
-    let reported = [multiply_adds / slices, largest, peak];
-    for (reported, true_cost) in reported.into_iter().zip(oracle(network, &found.tree)) {
-        assert!(is_close(reported, true_cost), "{reported} is not {true_cost}: {network:?}");
+    let [in_slice, true_largest, slice_peak] = oracle(network, &found.tree);
+    assert!(is_close(largest, true_largest), "{largest} is not {true_largest}: {network:?}");
+    if found.tree.sliced.is_empty() {
+        assert!(
+            is_close(multiply_adds, in_slice),
+            "{multiply_adds} is not {in_slice}: {network:?}"
+        );
+        assert!(is_close(peak, slice_peak), "{peak} is not {slice_peak}: {network:?}");
+        return;
     }
+    // What no slice changes may count once.
+    assert!(multiply_adds <= in_slice * slices * (1.0 + 1e-9), "{network:?}");
+    assert!(multiply_adds >= in_slice && peak >= largest, "{network:?}");
 }
 
 fn is_close(a: f64, b: f64) -> bool {

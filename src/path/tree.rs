@@ -1,13 +1,18 @@
 //! A contraction order.
 
+use super::post_order::post_order;
+
+/// A plan cannot count more slices than this.
+pub(crate) const MOST_SLICES: f64 = (1u64 << 62) as f64;
+
 /// The ids of the two tensors that a step contracts.
-pub(super) type Step = [usize; 2];
+pub(crate) type Pair = [usize; 2];
 
 /// A binary tree over the operands, as steps in the order that they run.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Tree {
     /// Of `n` operands, ids below `n` are the operands and `n + s` is the result of step `s`.
-    pub steps: Vec<[usize; 2]>,
+    pub steps: Vec<Pair>,
     /// Labels that the tree is contracted one position at a time of.
     pub sliced: Vec<u32>,
 }
@@ -31,27 +36,18 @@ pub(super) fn depth_first(
     operands: usize,
     root: usize,
     children: impl Fn(usize) -> [usize; 2],
-) -> Vec<Step> {
-    enum Visit {
-        Enter(usize),
-        Join,
-    }
-    let mut steps = Vec::with_capacity(operands - 1);
-    let (mut pending, mut finished) = (vec![Visit::Enter(root)], Vec::new());
-    while let Some(visit) = pending.pop() {
-        match visit {
-            Visit::Enter(node) if node < operands => finished.push(node),
-            Visit::Enter(node) => {
-                let [first, second] = children(node);
-                pending.extend([Visit::Join, Visit::Enter(second), Visit::Enter(first)]);
-            }
-            Visit::Join => {
-                let first = finished.len() - 2;
-                steps.push([finished[first], finished[first + 1]]);
-                finished.truncate(first);
-                finished.push(operands + steps.len() - 1);
-            }
+) -> Vec<Pair> {
+    let enter = |node| Some((node >= operands).then(|| children(node)).into_iter().flatten());
+    let (mut steps, mut finished) = (Vec::with_capacity(operands - 1), Vec::new());
+    for node in post_order([root], enter) {
+        if node < operands {
+            finished.push(node);
+            continue;
         }
+        let first = finished.len() - 2;
+        steps.push([finished[first], finished[first + 1]]);
+        finished.truncate(first);
+        finished.push(operands + steps.len() - 1);
     }
     steps
 }

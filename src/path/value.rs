@@ -4,8 +4,13 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::{Costs, Found, Network, Tree, json, linear, report};
+use super::cost::Costs;
+use super::found::{Described, Found};
+use super::network::Network;
+use super::tree::Tree;
+use super::{json, linear, report};
 use crate::error::{Error, ErrorKind, Result};
+use crate::host::compiling;
 
 /// An order of contraction, with the labels that it slices and what it costs.
 ///
@@ -24,15 +29,6 @@ use crate::error::{Error, ErrorKind, Result};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Path(Arc<Described>);
-
-/// A search's outcome with all that is needed to show it.
-#[derive(Debug)]
-pub(super) struct Described {
-    pub network: Network,
-    /// Indexed by label.
-    pub names: Vec<String>,
-    pub found: Found,
-}
 
 impl Path {
     /// `names` has the name of each label of the network.
@@ -77,7 +73,7 @@ impl Path {
     ///
     /// [`ErrorKind::Path`] if the text is not a valid path of a known version.
     pub fn from_json(text: &str) -> Result<Path> {
-        json::read(text).map(|described| Path(Arc::new(described)))
+        compiling(|| json::read(text).map(|described| Path(Arc::new(described))))
     }
 
     /// The steps as groups, and the sliced labels as `network` numbers them. Its sizes may differ

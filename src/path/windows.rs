@@ -5,9 +5,14 @@
 //! meets `o` or `k` in its other operand. Only a search that counts the same way sees that a
 //! separable filter is best applied one axis at a time.
 
-use super::network::times;
-use super::tree::depth_first;
-use super::{Costs, Found, Network, Objective, Optimize, Request, Tree, search};
+use super::cost::Costs;
+use super::found::Found;
+use super::network::{Network, times};
+use super::objective::Objective;
+use super::options::Optimize;
+use super::request::Request;
+use super::search::search;
+use super::tree::{Tree, depth_first};
 use crate::error::Result;
 
 /// The search tries every split of every subset: 3^10 of them take a few milliseconds.
@@ -49,6 +54,7 @@ pub(crate) fn search_with_windows(
     Ok(Found {
         costs: Costs::new(network, &tree),
         tree,
+        limit: f64::INFINITY,
         is_optimal: request.objective != Objective::Size,
     })
 }

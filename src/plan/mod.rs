@@ -1,32 +1,45 @@
 //! A compiled einsum, and the checks that stand between safe code and its machine code.
 
-mod facts;
-mod questions;
+mod call;
+mod derivatives;
+mod direct;
+mod explain;
+mod inspect;
 mod recipe;
 mod run;
 mod stage;
-mod types;
+mod stripped;
+#[cfg(test)]
+mod tests;
+mod tuning;
 
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use einsumc_ir::tensor::{self, Home, Program, Update};
+use einsumc_ir::tensor::{self, Home, Program, Update, Value};
+use smallvec::SmallVec;
 
-pub use facts::SlicedLabel;
-pub use questions::{example_shapes, explain, find_path, result_shape};
+pub use call::Call;
+pub(crate) use derivatives::Derivatives;
+pub use explain::{example_shapes, explain, explain_vjp, find_path, result_shape};
+pub use inspect::SlicedLabel;
 use recipe::Recipe;
-pub(crate) use recipe::signature_of;
+pub(crate) use run::mismatch;
 pub use stage::Stage;
-pub use types::result_type;
-pub(crate) use types::{arithmetic, settle};
+pub use stripped::Stripped;
+pub(crate) use tuning::Measurement;
+pub use tuning::TimedTiling;
 
-use crate::bind::Problem;
-use crate::compile::Executable;
-use crate::lower::Signature;
-use crate::options::Choices;
-use crate::path::Tree;
-use crate::runtime::arena::machine_bytes;
-use crate::{Error, ErrorKind, Layout, Monitor, Options, Result, Spec};
+use crate::array::Layout;
+use crate::error::{Error, ErrorKind, Result};
+use crate::host::compiling;
+use crate::host::sync::OnceLock;
+use crate::lower::Fusion;
+use crate::monitor::Monitor;
+use crate::options::{Choices, Options};
+use crate::pipeline::{self, Executable, Ordered, Source};
+use crate::schedule::Tier;
+use crate::syntax::Spec;
 
 /// An einsum compiled for given element types, shapes and strides.
 ///
@@ -57,11 +70,14 @@ pub struct Plan {
 struct Compiled {
     executable: Executable,
     /// For updates other than the executable's own, by [`Update`]. Compiled when first needed.
-    variants: [OnceLock<Box<Executable>>; 3],
+    variants: [OnceLock<Executable>; 4],
+    /// Likewise, for a second run that strips exponents after every op.
+    unfused: OnceLock<Executable>,
     /// These are read from the program, so they are exactly what its code assumes.
     operands: Vec<Layout>,
-    output: Layout,
-    /// None for a plan that was given as IR text.
+    /// At least one.
+    outputs: SmallVec<[Layout; 1]>,
+    /// None unless the plan was made from a spec.
     recipe: Option<Recipe>,
     choices: Arc<Choices>,
 }
@@ -69,7 +85,14 @@ struct Compiled {
 impl Plan {
     /// Compiles `spec` for operands of these layouts, without the cache.
     pub fn new(spec: &Spec, operands: &[Layout], options: &Options) -> Result<Plan> {
-        Plan::compile(spec, operands, options.given_output(), Update::Assign, options)
+        Plan::compile(
+            spec,
+            operands,
+            options.given_output(),
+            Update::Assign,
+            options,
+            Tier::Specialised,
+        )
     }
 
     /// Compiles the text of the tensor IR, which is verified first and may be written by hand.
@@ -85,10 +108,21 @@ impl Plan {
     /// # Ok::<(), einsumc::Error>(())
     /// ```
     pub fn from_ir(text: &str, options: &Options) -> Result<Plan> {
-        let program = tensor::parse(text).map_err(|error| {
-            Error::new(ErrorKind::Ir, error.to_string()).at(text, error.span.clone())
-        })?;
-        Plan::assemble(generate(program, options.choices())?, None, options)
+        compiling(|| {
+            let program = tensor::parse(text).map_err(|error| {
+                Error::new(ErrorKind::Ir, error.to_string()).at(text, error.span.clone())
+            })?;
+            Plan::assemble(
+                pipeline::executable(
+                    program,
+                    options.choices(),
+                    Tier::Specialised,
+                    options.given_monitor(),
+                )?,
+                None,
+                options.choices(),
+            )
+        })
     }
 
     /// The same plan, with runs that report to `monitor` and are stopped by it.
@@ -97,53 +131,68 @@ impl Plan {
         Plan { compiled: Arc::clone(&self.compiled), monitor: Some(monitor) }
     }
 
+    /// In `tier`, but specialised all the same if one generic run would lose more than that costs.
     pub(crate) fn compile(
         spec: &Spec,
         operands: &[Layout],
         output: Option<&Layout>,
         update: Update,
         options: &Options,
+        tier: Tier,
     ) -> Result<Plan> {
-        let finish = |program| generate(program, options.choices());
-        let (recipe, executable) = Recipe::new(spec, operands, output, update, options, finish)?;
-        Plan::assemble(executable, Some(recipe), options)
+        compiling(|| {
+            let (recipe, executable) =
+                Recipe::compile(spec, operands, output, update, options, tier)?;
+            Plan::assemble(executable, Some(recipe), options.choices())
+        })
     }
 
-    /// Compiles a problem that was derived from a spec, and that no notation need be able to spell.
-    pub(crate) fn of_problem(
-        problem: &Problem,
-        mut signature: Signature,
-        options: &Options,
-    ) -> Result<Plan> {
-        let finish = |program| generate(program, options.choices());
-        let (_, executable) = recipe::search_and_lower(problem, &mut signature, options, finish)?;
-        Plan::assemble(executable, None, options)
+    /// The same program with code of its own. It keeps the path, which a search that has a time
+    /// limit might not find again.
+    pub(crate) fn specialised(&self) -> Result<Plan> {
+        compiling(|| {
+            let Compiled { executable, recipe, choices, .. } = &*self.compiled;
+            let program = executable.program().clone();
+            let executable = pipeline::executable(program, choices, Tier::Specialised, None)?;
+            Plan::assemble(executable, recipe.clone(), choices)
+        })
+    }
+
+    /// Compiles what was derived from a spec, and what no notation need be able to spell.
+    pub(crate) fn of_source(source: Source<'_>, options: &Options) -> Result<Plan> {
+        compiling(|| {
+            Plan::assemble(
+                pipeline::compile(source, options, Tier::Specialised)?.0,
+                None,
+                options.choices(),
+            )
+        })
     }
 
     /// What a plan that was made from a spec contracts, and in which order.
-    pub(crate) fn contraction(&self) -> Option<(&Problem, &Tree)> {
-        self.compiled.recipe.as_ref().map(|recipe| (&recipe.problem, &recipe.tree))
+    pub(crate) fn contraction(&self) -> Option<Ordered<'_>> {
+        self.compiled.recipe.as_ref().map(Recipe::ordered)
     }
 
-    fn assemble(executable: Executable, recipe: Option<Recipe>, options: &Options) -> Result<Plan> {
-        let (mut operands, mut output) = (Vec::new(), None);
-        for value in &executable.program().values {
-            let layout = || Layout::strided(value.dtype, &value.shape, &value.strides);
-            match value.home {
-                Home::Input { conjugate: true, .. } => operands.push(layout()?.conj()),
-                Home::Input { .. } => operands.push(layout()?),
-                Home::Output => output = Some(layout()?),
-                Home::Arena { .. } => {}
-            }
-        }
-        let output = output.expect("a verified program has an output");
+    pub(crate) fn program(&self) -> &Program {
+        self.compiled.executable.program()
+    }
+
+    fn assemble(
+        executable: Executable,
+        recipe: Option<Recipe>,
+        choices: &Arc<Choices>,
+    ) -> Result<Plan> {
+        let operands = executable.program().inputs().map(layout_of).collect::<Result<_>>()?;
+        let outputs = executable.program().outputs().map(layout_of).collect::<Result<_>>()?;
         let compiled = Compiled {
             executable,
             variants: Default::default(),
+            unfused: OnceLock::new(),
             operands,
-            output,
+            outputs,
             recipe,
-            choices: Arc::clone(options.choices()),
+            choices: Arc::clone(choices),
         };
         Ok(Plan { compiled: Arc::new(compiled), monitor: None })
     }
@@ -155,43 +204,52 @@ impl Compiled {
         if update == self.executable.program().update {
             return Ok(&self.executable);
         }
-        let slot = &self.variants[update as usize];
+        self.variant(&self.variants[update as usize], update, Fusion::WherePaying)
+    }
+
+    /// The program that strips exponents. A thorough run has no fused region, unless IR text gave one.
+    fn stripping(&self, is_thorough: bool) -> Result<&Executable> {
+        let usual = self.executable_for(Update::StripExponent)?;
+        if is_thorough && self.recipe.is_some() && usual.program().has_unscaled_region() {
+            return self.variant(&self.unfused, Update::StripExponent, Fusion::Never);
+        }
+        Ok(usual)
+    }
+
+    #[inline]
+    fn variant<'a>(
+        &self,
+        slot: &'a OnceLock<Executable>,
+        update: Update,
+        fusion: Fusion,
+    ) -> Result<&'a Executable> {
         if let Some(variant) = slot.get() {
             return Ok(variant);
         }
-        let variant = self.compile_variant(update)?;
-        Ok(slot.get_or_init(|| Box::new(variant)))
+        let variant = self.compile_variant(update, fusion)?;
+        Ok(slot.get_or_init(|| variant))
     }
 
     #[cold]
-    fn compile_variant(&self, update: Update) -> Result<Executable> {
-        let program = match &self.recipe {
-            Some(recipe) => recipe.lower(update)?,
-            None => {
-                let program = Program { update, ..self.executable.program().clone() };
-                tensor::verify(&program)
-                    .map_err(|error| Error::new(ErrorKind::Ir, error.to_string()))?;
-                program
-            }
-        };
-        generate(program, &self.choices)
+    fn compile_variant(&self, update: Update, fusion: Fusion) -> Result<Executable> {
+        compiling(|| {
+            let program = match &self.recipe {
+                Some(recipe) => recipe.lower(update, fusion)?,
+                None => {
+                    let program = Program { update, ..self.executable.program().clone() };
+                    tensor::verify(&program)
+                        .map_err(|error| Error::new(ErrorKind::Ir, error.to_string()))?;
+                    program
+                }
+            };
+            pipeline::executable(program, &self.choices, Tier::Specialised, None)
+        })
     }
 }
 
-fn generate(program: Program, choices: &Choices) -> Result<Executable> {
-    // Small plans skip the question, which reads a file.
-    const LEAST_MACHINE_BYTES: usize = 64 << 20;
-    let bytes = program.arena_bytes();
-    if bytes > LEAST_MACHINE_BYTES && bytes > machine_bytes() {
-        let message = format!(
-            "the intermediates take {bytes} bytes, but the machine has {}",
-            machine_bytes()
-        );
-        let help =
-            format!("set a memory limit, such as {} MiB, to slice them", machine_bytes() >> 22);
-        return Err(Error::new(ErrorKind::Memory, message).with_help(help));
-    }
-    Executable::new(program, choices.isa()?, choices.threads()?, choices.memory_limit)
+fn layout_of(value: &Value) -> Result<Layout> {
+    let layout = Layout::strided(value.dtype, &value.shape, &value.strides)?;
+    Ok(if let Home::Input { conjugate: true, .. } = value.home { layout.conj() } else { layout })
 }
 
 impl fmt::Debug for Plan {

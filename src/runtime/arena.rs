@@ -6,19 +6,18 @@
 use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::ptr::{self, NonNull};
-use std::sync::{Mutex, MutexGuard, OnceLock, TryLockError};
 
 use einsumc_ir::tensor::ARENA_ALIGNMENT;
 
-use crate::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::host::memory::{HUGE_PAGE, LEAST_MACHINE_BYTES, advise_huge_pages, machine_bytes};
+use crate::host::sync::Mutex;
 
 /// The most that a thread keeps for itself.
 const THREAD_BYTES: usize = 96 << 10;
 
 /// The most that the process keeps in larger blocks.
 const RETAINED_BYTES: usize = 256 << 20;
-
-const HUGE_PAGE: usize = 2 << 20;
 
 thread_local! {
     static OWN: Cell<Option<Block>> = const { Cell::new(None) };
@@ -39,7 +38,7 @@ impl Lease {
         let kept = if bytes <= THREAD_BYTES {
             OWN.try_with(Cell::take).ok().flatten().filter(|block| block.bytes() >= bytes)
         } else {
-            retained().and_then(|mut blocks| take_best_fit(&mut blocks, bytes))
+            take_best_fit(&mut RETAINED.lock(), bytes)
         };
         kept.map_or_else(|| Block::allocate(bytes), Ok).map(|block| Lease(Some(block)))
     }
@@ -74,12 +73,12 @@ pub(crate) fn comfortable_size(bytes: usize, limit: usize) -> usize {
 /// Frees the memory kept between runs, but for the small block of each other thread.
 pub(crate) fn release() {
     _ = OWN.try_with(Cell::take);
-    let blocks = retained().map(|mut blocks| std::mem::take(&mut *blocks));
+    let blocks = std::mem::take(&mut *RETAINED.lock());
     drop(blocks);
 }
 
 fn retain(block: Block) {
-    let evicted = retained().map(|mut blocks| keep_within(&mut blocks, block, RETAINED_BYTES));
+    let evicted = keep_within(&mut RETAINED.lock(), block, RETAINED_BYTES);
     // Unmapping is slow, so it comes after the lock is released.
     drop(evicted);
 }
@@ -104,18 +103,6 @@ fn total_bytes(blocks: &[Block]) -> usize {
     blocks.iter().map(Block::bytes).sum()
 }
 
-/// Gives up rather than waits: in a forked child, the thread that holds the lock may be gone.
-fn retained() -> Option<MutexGuard<'static, Vec<Block>>> {
-    (0..1000).find_map(|_| match RETAINED.try_lock() {
-        Ok(blocks) => Some(blocks),
-        Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
-        Err(TryLockError::WouldBlock) => {
-            std::thread::yield_now();
-            None
-        }
-    })
-}
-
 /// An owned, uninitialised allocation.
 struct Block {
     start: NonNull<u8>,
@@ -129,7 +116,7 @@ impl Block {
     #[cold]
     fn allocate(bytes: usize) -> Result<Block> {
         // A system that overcommits would grant this, and kill the process as it touched the pages.
-        if bytes > RETAINED_BYTES && bytes > machine_bytes() {
+        if bytes > LEAST_MACHINE_BYTES && bytes > machine_bytes() {
             let reason = format!("more than the machine's {}", machine_bytes());
             return Err(out_of_memory(bytes, &reason));
         }
@@ -168,42 +155,6 @@ fn out_of_memory(bytes: usize, reason: &str) -> Error {
          set a memory limit to have it sliced"
     );
     Error::new(ErrorKind::Memory, message)
-}
-
-/// Asks for huge pages behind a fresh allocation, which makes its first use several times faster.
-pub(crate) fn advise_huge_pages(start: *mut u8, bytes: usize) {
-    let skipped = start.addr().next_multiple_of(HUGE_PAGE) - start.addr();
-    let whole_pages = bytes.saturating_sub(skipped) / HUGE_PAGE;
-    if whole_pages > 0 {
-        #[cfg(target_os = "linux")]
-        // SAFETY: this advice changes neither the contents nor the protection of any memory.
-        unsafe {
-            let first = start.wrapping_add(skipped).cast();
-            libc::madvise(first, whole_pages * HUGE_PAGE, libc::MADV_HUGEPAGE);
-        }
-    }
-}
-
-/// The memory of the machine, or of the container if that is less.
-pub(crate) fn machine_bytes() -> usize {
-    static BYTES: OnceLock<usize> = OnceLock::new();
-    *BYTES.get_or_init(|| {
-        let container = std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok();
-        let container = container.and_then(|text| text.trim().parse().ok());
-        physical_bytes().into_iter().chain(container).min().unwrap_or(usize::MAX)
-    })
-}
-
-#[cfg(unix)]
-fn physical_bytes() -> Option<usize> {
-    // SAFETY: `sysconf` only reads a setting.
-    let setting = |name| usize::try_from(unsafe { libc::sysconf(name) }).ok();
-    setting(libc::_SC_PHYS_PAGES)?.checked_mul(setting(libc::_SC_PAGESIZE)?)
-}
-
-#[cfg(not(unix))]
-fn physical_bytes() -> Option<usize> {
-    None
 }
 
 #[cfg(test)]

@@ -1,24 +1,32 @@
 //! Walks a schedule's steps, and makes the one call into generated code.
 
+use std::cell::RefCell;
 use std::mem::MaybeUninit;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use einsumc_ir::loops::{
-    Buffer, MAX_AXES, MAX_COUNTERS, OUTPUT, Parallel, Place, Repeat, Run, Schedule, Step,
+    Buffer, Builtin, GenericNest, MAX_AXES, MAX_COUNTERS, Nests, OUTPUT, Parallel, Place, Repeat,
+    Run, Schedule, Step, aligned,
 };
+use einsumc_ir::tensor::Exponent;
 use smallvec::SmallVec;
 
 use super::arena::{self, Lease};
-use super::crew;
+use super::builtin;
+use super::generic::{GenericCode, NestArguments};
+use super::stopwatch::{Lap, Stopwatch};
+use super::team;
 use crate::codegen::{Code, Entry, Frame};
-use crate::schedule::{aligned, working_bytes};
-use crate::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::host::new_code::discard_fetched_instructions;
+use crate::host::stack::{RUN_BYTES, with_room};
 
 /// The data of one run. Every pointer is to the element whose indices are all zero.
 pub(crate) struct Arguments<'a> {
     /// By position.
     pub inputs: &'a [*const u8],
-    pub output: *mut u8,
+    pub outputs: &'a [*mut u8],
     /// One element of the arithmetic type each, at the front. Read only where the update scales.
     pub alpha: [u8; 16],
     pub beta: [u8; 16],
@@ -32,6 +40,8 @@ pub(crate) struct Control<'a> {
     /// Told how many slices are done, and of how many, on the calling thread alone. A program
     /// without slices counts as one. The last call of a run that succeeds has equal numbers.
     pub progress: Option<&'a dyn Fn(u64, u64)>,
+    /// Counts what a program that strips exponents takes out of its values.
+    pub exponent: Option<&'a RefCell<Exponent>>,
 }
 
 /// A schedule with its code.
@@ -39,7 +49,10 @@ pub(crate) struct Runner {
     schedule: Schedule,
     /// By nest. They point into `code`.
     entries: Vec<Entry>,
-    code: Box<Code>,
+    code: Option<Box<Code>>,
+    /// By nest, in place of those two, if the nests are generic.
+    generic_code: Vec<GenericCode>,
+    pub stopwatch: Option<Arc<Stopwatch>>,
     scratch_bytes: usize,
     working_bytes: usize,
     cycles: u64,
@@ -63,13 +76,27 @@ impl Runner {
     ///
     /// The schedule is verified, and `code` was compiled from its nests for this processor.
     pub unsafe fn new(schedule: Schedule, code: Code) -> Runner {
+        let entries = (0..schedule.nests.count()).map(|nest| code.entry(nest)).collect();
+        Runner { entries, code: Some(Box::new(code)), ..Runner::without_code(schedule) }
+    }
+
+    /// # Safety
+    ///
+    /// The schedule is verified, and `generic_code` was made from its nests for this processor.
+    pub unsafe fn generic(schedule: Schedule, generic_code: Vec<GenericCode>) -> Runner {
+        Runner { generic_code, ..Runner::without_code(schedule) }
+    }
+
+    fn without_code(schedule: Schedule) -> Runner {
         Runner {
-            entries: (0..schedule.nests.len()).map(|nest| code.entry(nest)).collect(),
+            entries: Vec::new(),
             scratch_bytes: schedule.scratch_bytes(),
-            working_bytes: working_bytes(&schedule),
+            working_bytes: schedule.working_bytes(),
             cycles: schedule.cycles(),
             schedule,
-            code: Box::new(code),
+            code: None,
+            generic_code: Vec::new(),
+            stopwatch: None,
         }
     }
 
@@ -114,10 +141,16 @@ impl Runner {
             done: AtomicU64::new(0),
             total: self.schedule.slice_count().max(1),
         });
-        let execution = Execution { runner: self, workspace, arguments, cancelled, progress };
+        let exponent = control.exponent;
+        let lap = self.stopwatch.as_deref().map(Stopwatch::start_lap);
+        let execution =
+            Execution { runner: self, workspace, arguments, cancelled, lap, progress, exponent };
         execution.steps(&self.schedule.steps, &[], 0);
         if execution.is_cancelled() {
             return Err(cancellation());
+        }
+        if let (Some(stopwatch), Some(lap)) = (&self.stopwatch, &execution.lap) {
+            stopwatch.record(lap);
         }
         if let Some(Progress { report, total, .. }) = execution.progress {
             report(total, total);
@@ -134,12 +167,12 @@ impl Runner {
     }
 
     pub fn code_bytes(&self) -> usize {
-        self.code.bytes()
+        self.code.as_deref().map_or(0, Code::bytes) + self.schedule.nests.list_bytes()
     }
 }
 
 #[cold]
-pub(super) fn cancellation() -> Error {
+pub(crate) fn cancellation() -> Error {
     Error::new(ErrorKind::Cancelled, "the contraction was cancelled")
 }
 
@@ -151,11 +184,13 @@ struct Execution<'a> {
     workspace: Workspace,
     arguments: &'a Arguments<'a>,
     cancelled: &'a AtomicBool,
+    lap: Option<Lap>,
     progress: Option<Progress<'a>>,
+    exponent: Option<&'a RefCell<Exponent>>,
 }
 
 // SAFETY: the schedule gives concurrent tasks different cells to write, and only worker 0 calls the
-// progress callback.
+// progress callback or counts the exponent.
 unsafe impl Sync for Execution<'_> {}
 
 struct Progress<'a> {
@@ -175,9 +210,17 @@ impl Execution<'_> {
                 return;
             }
             match step {
-                Step::Run(run) => self.run(run, counters, worker),
-                Step::Repeat(repeat) => self.repeat(repeat, counters, worker),
-                Step::Parallel(parallel) => self.parallel(parallel, counters),
+                Step::Builtin(builtin) => self.builtin(builtin, counters, worker),
+                Step::Run(run) => match &self.lap {
+                    None => self.run(run, counters, worker),
+                    Some(lap) => lap.time(run.nest, || self.run(run, counters, worker)),
+                },
+                Step::Repeat(repeat) => {
+                    with_room(RUN_BYTES, || self.repeat(repeat, counters, worker))
+                }
+                Step::Parallel(parallel) => {
+                    with_room(RUN_BYTES, || self.parallel(parallel, counters))
+                }
                 Step::CountSlice => self.count_slice(worker),
             }
         }
@@ -185,20 +228,43 @@ impl Execution<'_> {
 
     #[inline(always)]
     fn run(&self, run: &Run, counters: &[usize], worker: usize) {
-        if !self.runner.schedule.nests[run.nest].shares.is_empty() {
-            return self.run_shares(run, counters, worker);
+        match &self.runner.schedule.nests {
+            Nests::Tiled(nests) if nests[run.nest].shares.is_empty() => {
+                self.call(run, counters, worker, [0; 3], None);
+            }
+            Nests::Tiled(_) => self.run_shares(run, counters, worker),
+            Nests::Generic(nests) => self.run_generic(run, &nests[run.nest].1, counters, worker),
         }
-        self.call(run, counters, worker, [0; 3], None);
+    }
+
+    #[inline(never)]
+    fn run_generic(&self, run: &Run, nest: &GenericNest, counters: &[usize], worker: usize) {
+        let arguments = NestArguments {
+            origins: run.places.each_ref().map(|place| self.address(place, counters, worker)),
+            alpha: *self.alpha(run),
+            beta: self.arguments.beta,
+            resume: run.resume.applies_at(counters),
+        };
+        let (code, scratch) =
+            (&self.runner.generic_code[run.nest], self.workspace.scratch.of(worker));
+        // SAFETY: the schedule's verifier has proved that the nest, at these addresses, stays inside
+        // buffers that `run_in`'s caller vouches for.
+        unsafe { code.run(nest, arguments, scratch, run.workers) }
+    }
+
+    #[inline(always)]
+    fn alpha<'a>(&'a self, run: &'a Run) -> &'a [u8; 16] {
+        run.alpha.as_ref().map_or(&self.arguments.alpha, |constant| &constant.bytes)
     }
 
     #[inline(never)]
     fn run_shares(&self, run: &Run, counters: &[usize], worker: usize) {
-        let nest = &self.runner.schedule.nests[run.nest];
-        crew::share(run.workers, nest.task_count(), &|task, seat| {
+        let nest = &self.runner.schedule.nests.tiled()[run.nest];
+        team::share(run.workers, nest.task_count(), &|task, member| {
             let mut lengths = [0; MAX_AXES];
             let offsets = nest.locate_task(task, &mut lengths);
             // Only worker 0 has helpers, so one of the two numbers is zero.
-            self.call(run, counters, worker + seat, offsets, Some(&lengths));
+            self.call(run, counters, worker + member, offsets, Some(&lengths));
             !self.is_cancelled()
         });
     }
@@ -216,6 +282,8 @@ impl Execution<'_> {
         let address = |operand: usize| {
             self.address(&run.places[operand], counters, worker).wrapping_offset(offsets[operand])
         };
+        let alpha = self.alpha(run);
+        discard_fetched_instructions();
         let mut frame = MaybeUninit::<Frame>::uninit();
         let frame = frame.as_mut_ptr();
         // SAFETY: the fields are written in place, because clearing the lengths would take longer
@@ -223,7 +291,7 @@ impl Execution<'_> {
         // the nest, at these addresses, stays inside buffers that `run_in`'s caller vouches for, and
         // the runner keeps the code alive.
         unsafe {
-            (&raw mut (*frame).alpha).write(self.arguments.alpha);
+            (&raw mut (*frame).alpha).write(*alpha);
             (&raw mut (*frame).beta).write(self.arguments.beta);
             (&raw mut (*frame).resume).write(run.resume.applies_at(counters).into());
             (&raw mut (*frame).scratch).write(self.workspace.scratch.of(worker));
@@ -237,13 +305,24 @@ impl Execution<'_> {
 
     #[inline(always)]
     fn address(&self, place: &Place, counters: &[usize], worker: usize) -> *mut u8 {
-        let origin = match place.buffer {
+        self.origin(place.buffer, worker).wrapping_offset(place.offset_at(counters))
+    }
+
+    #[inline(always)]
+    fn origin(&self, buffer: Buffer, worker: usize) -> *mut u8 {
+        match buffer {
             Buffer::Input(position) => self.arguments.inputs[position].cast_mut(),
-            Buffer::Output => self.arguments.output,
+            Buffer::Output(position) => self.arguments.outputs[position],
+            Buffer::One => std::ptr::from_ref(&true).cast_mut().cast(),
             Buffer::Arena => self.workspace.arena,
             Buffer::Private => self.workspace.private.of(worker),
-        };
-        origin.wrapping_offset(place.offset_at(counters))
+        }
+    }
+
+    #[inline(never)]
+    fn builtin(&self, step: &Builtin, counters: &[usize], worker: usize) {
+        // SAFETY: the step is of the verified schedule, and these are the buffers of this worker.
+        unsafe { builtin::run(step, |buffer| self.origin(buffer, worker), counters, self.exponent) }
     }
 
     #[inline(never)]
@@ -266,7 +345,7 @@ impl Execution<'_> {
 
     #[inline(never)]
     fn parallel(&self, parallel: &Parallel, outer: &[usize]) {
-        crew::share(parallel.workers, parallel.task_count(), &|mut task, worker| {
+        team::share(parallel.workers, parallel.task_count(), &|mut task, worker| {
             for repeat in &parallel.repeats {
                 if let Some(later) = task.checked_sub(repeat.iterations()) {
                     task = later;

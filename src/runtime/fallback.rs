@@ -7,13 +7,13 @@ use std::sync::atomic::AtomicBool;
 use std::{ptr, slice};
 
 use einsumc_ir::tensor::{
-    Call, Destination, Home, InterpretError, Program, Source, Update, Value, interpret,
-    row_major_strides,
+    Call, Destination, Exponent, Home, InterpretError, Program, Source, Update, Value,
+    interpret_stripping, row_major_strides,
 };
 
 use super::execute::{Arguments, Control, cancellation};
-use crate::schedule::{byte_span, over_limit};
-use crate::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::host::stack::{RUN_BYTES, with_room};
 
 /// The interpreter takes about this long for each term.
 const CYCLES_PER_TERM: u64 = 50;
@@ -23,7 +23,7 @@ pub(crate) struct Fallback {
     program: Program,
     /// By position.
     inputs: Vec<Operand>,
-    output: Operand,
+    outputs: Vec<Operand>,
 }
 
 struct Operand {
@@ -34,24 +34,17 @@ struct Operand {
 }
 
 impl Fallback {
-    pub fn new(program: &Program, memory_limit: Option<usize>) -> Result<Fallback> {
+    pub fn new(program: &Program) -> Fallback {
         let mut program = program.clone();
-        let (mut inputs, mut output) = (Vec::new(), None);
+        let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
         for value in &mut program.values {
             match value.home {
                 Home::Input { .. } => inputs.push(Operand::new(value)),
-                Home::Output => output = Some(Operand::new(value)),
+                Home::Output { .. } => outputs.push(Operand::new(value)),
                 Home::Arena { .. } => {}
             }
         }
-        let output = output.ok_or_else(|| Error::new(ErrorKind::Ir, "there is no output"))?;
-        let fallback = Fallback { program, inputs, output };
-        match memory_limit {
-            Some(limit) if fallback.working_bytes() > limit => {
-                Err(over_limit(fallback.working_bytes(), limit))
-            }
-            _ => Ok(fallback),
-        }
+        Fallback { program, inputs, outputs }
     }
 
     /// # Safety
@@ -59,57 +52,55 @@ impl Fallback {
     /// As for `Executable::run`, with the program that this was made from.
     #[cold]
     pub unsafe fn run(&self, arguments: &Arguments<'_>, control: Control<'_>) -> Result<()> {
-        let operands = self.inputs.iter().chain([&self.output]);
-        let mut copies = operands.map(Operand::allocate_copy).collect::<Result<Vec<_>>>()?;
-        let mut output_copy = copies.pop().unwrap_or_default();
-        let (output, never) = (&self.output, AtomicBool::new(false));
+        let allocate = |operands: &[Operand]| -> Result<Vec<_>> {
+            operands.iter().map(Operand::allocate_copy).collect()
+        };
+        let (mut input_copies, mut copies) = (allocate(&self.inputs)?, allocate(&self.outputs)?);
+        let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
+        let never = AtomicBool::new(false);
         // SAFETY: the caller vouches for the elements of every operand. Only those are copied, and
         // a stretch is borrowed only where it has nothing else.
         unsafe {
-            let pointers = self.inputs.iter().zip(arguments.inputs);
-            let sources = pointers.zip(&mut copies).map(|((input, &origin), copy)| {
-                input.for_each_copied(|theirs, ours, size| {
-                    ptr::copy_nonoverlapping(
-                        origin.offset(theirs),
-                        copy.as_mut_ptr().add(ours),
-                        size,
-                    );
-                });
+            for ((input, &origin), copy) in
+                self.inputs.iter().zip(arguments.inputs).zip(&mut input_copies)
+            {
+                input.copy_in(origin, copy);
                 let (start, length) = input.stretch(origin.cast_mut(), copy);
-                Source { bytes: slice::from_raw_parts(start, length), origin: input.origin() }
-            });
-            let inputs: Vec<_> = sources.collect();
-            let origin = arguments.output;
-            let copy = output_copy.as_mut_ptr();
-            if self.program.update == Update::ScaleAdd {
+                let bytes = slice::from_raw_parts(start, length);
+                inputs.push(Source { bytes, origin: input.origin() });
+            }
+            let given_outputs = || self.outputs.iter().zip(arguments.outputs);
+            for ((output, &origin), copy) in given_outputs().zip(&mut copies) {
+                if self.program.update == Update::ScaleAdd {
+                    output.copy_in(origin, copy);
+                }
+                let (start, length) = output.stretch(origin, copy);
+                if self.program.update != Update::ScaleAdd {
+                    // A new result is uninitialised, which no slice may be.
+                    start.write_bytes(0, length);
+                }
+                let bytes = slice::from_raw_parts_mut(start, length);
+                outputs.push(Destination { bytes, origin: output.origin() });
+            }
+            let Arguments { alpha, beta, .. } = *arguments;
+            let cancelled = control.cancelled.unwrap_or(&never);
+            let call = Call { inputs: &inputs, outputs, alpha, beta, cancelled };
+            let mut exponent = control.exponent.map_or_else(Exponent::default, |it| it.take());
+            with_room(RUN_BYTES, || interpret_stripping(&self.program, call, &mut exponent))
+                .map_err(translate)?;
+            control.exponent.inspect(|it| _ = it.replace(exponent));
+            for ((output, &origin), copy) in given_outputs().zip(&copies) {
                 output.for_each_copied(|theirs, ours, size| {
-                    ptr::copy_nonoverlapping(origin.offset(theirs), copy.add(ours), size);
+                    ptr::copy_nonoverlapping(copy.as_ptr().add(ours), origin.offset(theirs), size);
                 });
             }
-            let (start, length) = output.stretch(origin, &mut output_copy);
-            let bytes = slice::from_raw_parts_mut(start, length);
-            let call = Call {
-                inputs: &inputs,
-                output: Destination { bytes, origin: output.origin() },
-                alpha: arguments.alpha,
-                beta: arguments.beta,
-                cancelled: control.cancelled.unwrap_or(&never),
-            };
-            interpret(&self.program, call).map_err(translate)?;
-            output.for_each_copied(|theirs, ours, size| {
-                ptr::copy_nonoverlapping(
-                    output_copy.as_ptr().add(ours),
-                    origin.offset(theirs),
-                    size,
-                );
-            });
         }
         control.progress.inspect(|report| report(1, 1));
         Ok(())
     }
 
     pub fn working_bytes(&self) -> usize {
-        let copies = self.inputs.iter().chain([&self.output]).map(Operand::copy_bytes);
+        let copies = self.inputs.iter().chain(&self.outputs).map(Operand::copy_bytes);
         copies.fold(self.program.arena_bytes(), usize::saturating_add)
     }
 
@@ -136,7 +127,7 @@ impl Operand {
     }
 
     fn copy_bytes(&self) -> usize {
-        self.copied_from.as_ref().map_or(0, |_| byte_span(&self.value).len())
+        self.copied_from.as_ref().map_or(0, |_| self.value.byte_span().len())
     }
 
     fn allocate_copy(&self) -> Result<Vec<u8>> {
@@ -144,6 +135,18 @@ impl Operand {
         copy.try_reserve_exact(bytes).map_err(|_| translate(InterpretError::Memory { bytes }))?;
         copy.resize(bytes, 0);
         Ok(copy)
+    }
+
+    /// # Safety
+    ///
+    /// The caller's elements can be read from `origin`, and `copy` is from `allocate_copy`.
+    unsafe fn copy_in(&self, origin: *const u8, copy: &mut [u8]) {
+        self.for_each_copied(|theirs, ours, size| {
+            // SAFETY: the caller's promise.
+            unsafe {
+                ptr::copy_nonoverlapping(origin.offset(theirs), copy[ours..].as_mut_ptr(), size)
+            }
+        });
     }
 
     /// Visits each element of a copy: its offsets in the caller's memory and in ours, and its size.
@@ -162,7 +165,7 @@ impl Operand {
 
     /// The start and the length of the memory that the interpreter borrows.
     fn stretch(&self, origin: *mut u8, copy: &mut [u8]) -> (*mut u8, usize) {
-        let span = byte_span(&self.value);
+        let span = self.value.byte_span();
         if self.copied_from.is_some() || span.is_empty() {
             return (copy.as_mut_ptr(), copy.len());
         }
@@ -170,7 +173,7 @@ impl Operand {
     }
 
     fn origin(&self) -> usize {
-        byte_span(&self.value).start.unsigned_abs()
+        self.value.byte_span().start.unsigned_abs()
     }
 }
 

@@ -1,8 +1,12 @@
-//! Checked views, and the execution of compiled programs.
+//! The execution of compiled programs.
 
 pub(crate) mod arena;
-pub(crate) mod array;
-mod crew;
+mod builtin;
+mod elementary;
 pub(crate) mod execute;
 pub(crate) mod fallback;
+pub(crate) mod generic;
+mod log_sum;
 mod pool;
+pub(crate) mod stopwatch;
+mod team;

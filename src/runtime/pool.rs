@@ -1,19 +1,35 @@
 //! The rayon threads that helpers run on.
 
-use std::sync::atomic::{AtomicPtr, Ordering};
-use std::{process, ptr};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{mem, process};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-/// Not rayon's global pool, which a forked child cannot replace, and not behind a lock, which it
-/// might find held. Pools are never freed.
-static POOL: AtomicPtr<Pool> = AtomicPtr::new(ptr::null_mut());
+use crate::host::stack::{COMPILE_BYTES, NEW_STACK_BYTES, with_room};
+use crate::host::sync::{FirstUse, Mutex};
+use crate::host::threads::get_num_threads;
+
+/// A refusal may pass, but asking again at every step would cost more than small steps do.
+const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(1);
+
+/// Not rayon's global pool, which a forked child cannot replace.
+static POOL: Mutex<Pool> = Mutex::new(Pool::empty(0));
 
 struct Pool {
     process: u32,
-    size: usize,
-    /// `None` if the system refused the threads.
-    threads: Option<ThreadPool>,
+    threads: Option<Arc<ThreadPool>>,
+    refused_at: Option<Instant>,
+}
+
+impl Pool {
+    const fn empty(process: u32) -> Pool {
+        Pool { process, threads: None, refused_at: None }
+    }
+
+    fn size(&self) -> usize {
+        self.threads.as_ref().map_or(0, |threads| threads.current_num_threads())
+    }
 }
 
 /// Whether this thread belongs to a rayon pool, whose owner has decided how many threads to use.
@@ -21,8 +37,8 @@ pub(super) fn is_on_rayon_thread() -> bool {
     rayon::current_thread_index().is_some()
 }
 
-/// Starts a job on the caller's own pool, or else on one with at least `size` threads. Returns
-/// whether there was any.
+/// Starts a job on the caller's own pool, or else on one with at least `size` threads if the system
+/// allows. Returns whether there was any.
 pub(super) fn spawn(size: usize, job: impl FnOnce() + Send + 'static) -> bool {
     if is_on_rayon_thread() {
         rayon::spawn(job);
@@ -31,26 +47,38 @@ pub(super) fn spawn(size: usize, job: impl FnOnce() + Send + 'static) -> bool {
     own_pool(size).map(|pool| pool.spawn(job)).is_some()
 }
 
-fn own_pool(size: usize) -> Option<&'static ThreadPool> {
-    loop {
-        let pointer = POOL.load(Ordering::Acquire);
-        // SAFETY: only leaked boxes are stored.
-        let current = unsafe { pointer.as_ref() }.filter(|pool| pool.process == process::id());
-        if let Some(pool) = current.filter(|pool| pool.size >= size) {
-            return pool.threads.as_ref();
-        }
-        // Doubling bounds the threads that outgrown pools leave asleep.
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let size = size.max(current.map_or(cores - 1, |pool| pool.size * 2));
-        let builder = ThreadPoolBuilder::new().num_threads(size);
-        let threads = builder.thread_name(|index| format!("einsumc-{index}")).build().ok();
-        if let (None, Some(Pool { threads: Some(smaller), .. })) = (&threads, current) {
-            return Some(smaller);
-        }
-        let fresh = Box::into_raw(Box::new(Pool { process: process::id(), size, threads }));
-        if POOL.compare_exchange(pointer, fresh, Ordering::AcqRel, Ordering::Acquire).is_err() {
-            // SAFETY: another thread was first, so nobody else has seen this box.
-            drop(unsafe { Box::from_raw(fresh) });
-        }
+fn own_pool(size: usize) -> Option<Arc<ThreadPool>> {
+    let process = process::id();
+    let mut pool = POOL.lock();
+    if pool.process != process {
+        // The parent's threads are not here to be stopped, and may have held the pool's locks.
+        mem::forget(mem::replace(&mut *pool, Pool::empty(process)));
     }
+    let is_paused = pool.refused_at.is_some_and(|at| at.elapsed() < PAUSE_AFTER_REFUSAL);
+    if pool.size() >= size || is_paused {
+        return pool.threads.clone();
+    }
+    drop(pool);
+    with_room(COMPILE_BYTES, || grow(size))
+}
+
+/// Replaces the pool. The threads of the smaller one end when their jobs do.
+#[cold]
+fn grow(size: usize) -> Option<Arc<ThreadPool>> {
+    // Callers on several threads share the pool, so it has all the threads that they may use.
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let usual = get_num_threads().min(cores) - 1;
+    static COLLECTOR: FirstUse = FirstUse::new();
+    COLLECTOR.ensure(crossbeam_epoch::default_collector);
+    // The size is stated so that `RUST_MIN_STACK` cannot shrink it.
+    let builder = ThreadPoolBuilder::new().num_threads(size.max(usual)).stack_size(NEW_STACK_BYTES);
+    let mut spare =
+        builder.thread_name(|index| format!("einsumc-{index}")).build().ok().map(Arc::new);
+
+    let mut pool = POOL.lock();
+    pool.refused_at = spare.is_none().then(Instant::now);
+    if spare.is_some() && pool.size() < size {
+        mem::swap(&mut pool.threads, &mut spare);
+    }
+    pool.threads.clone()
 }

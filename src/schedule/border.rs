@@ -6,13 +6,13 @@ use std::ops::Range;
 use einsumc_ir::loops::{Axis, OUTPUT, Place};
 use einsumc_ir::tensor::{Block, Label, Term};
 
-use super::blocks::even_length;
 use super::builder::Builder;
+use super::placed_op::PlacedOp;
+use super::strip_mining::even_length;
 use super::thresholds::HALOS_PER_BLOCK;
-use super::work::Work;
-use crate::Result;
+use crate::error::Result;
 
-/// A box of the arithmetic type around all that a work reaches of one operand.
+/// A box of the arithmetic type around all that an op reaches of one operand.
 pub(super) struct Bordered {
     operand: usize,
     /// In the operand's memory order, innermost first.
@@ -31,15 +31,15 @@ struct Side {
     source_stride: isize,
 }
 
-/// An index into a work's axes or windows.
+/// An index into an op's axes or windows.
 enum Owner {
     Axis(usize),
     Window(usize),
 }
 
 impl Bordered {
-    /// The work must have been cut by [`Builder::bordered_blocks`], so that the box is small.
-    pub fn new(work: &Work, operand: usize) -> Bordered {
+    /// The op must have been cut by [`Builder::bordered_blocks`], so that the box is small.
+    pub fn new(placed: &PlacedOp, operand: usize) -> Bordered {
         let side = |of, extent, inside, source_stride| Side {
             of,
             extent,
@@ -48,8 +48,8 @@ impl Bordered {
             source_stride,
         };
         let mut sides = Vec::new();
-        let mut source = work.places[operand].clone();
-        for (index, axis) in work.axes.iter().enumerate() {
+        let mut source = placed.places[operand].clone();
+        for (index, axis) in placed.axes.iter().enumerate() {
             if axis.strides[operand] != 0 {
                 sides.push(side(
                     Owner::Axis(index),
@@ -59,14 +59,14 @@ impl Bordered {
                 ));
             }
         }
-        for (index, window) in work.windows.iter().enumerate() {
+        for (index, window) in placed.windows.iter().enumerate() {
             if window.operand == operand {
-                let span = work.span(window);
+                let span = placed.span(window);
                 let local = |position: i128| (position - window.offset).clamp(0, span) as usize;
                 let inside = local(0)..local(window.size as i128);
                 sides.push(side(Owner::Window(index), span as usize, inside, window.stride));
                 let first = window.stride.wrapping_mul(window.offset.max(0) as isize);
-                source = source.shifted(work.bytes(operand, first));
+                source = source.shifted(placed.bytes(operand, first));
             }
         }
         sides.sort_by_key(|side| side.source_stride.unsigned_abs());
@@ -75,7 +75,7 @@ impl Bordered {
             side.stride = stride;
             stride *= side.extent as isize;
         }
-        Bordered { operand, sides, element_size: work.formula.arithmetic.size(), source }
+        Bordered { operand, sides, element_size: placed.formula.arithmetic.size(), source }
     }
 
     pub fn bytes(&self) -> usize {
@@ -87,13 +87,13 @@ impl Bordered {
         self.sides.iter().any(|side| side.inside.is_empty())
     }
 
-    /// Gives the work the box's strides, and windows that no longer overhang.
-    pub fn substitute(&self, work: &mut Work) {
+    /// Gives the op the box's strides, and windows that no longer overhang.
+    pub fn substitute(&self, placed: &mut PlacedOp) {
         for side in &self.sides {
             match side.of {
-                Owner::Axis(index) => work.axes[index].strides[self.operand] = side.stride,
+                Owner::Axis(index) => placed.axes[index].strides[self.operand] = side.stride,
                 Owner::Window(index) => {
-                    let window = &mut work.windows[index];
+                    let window = &mut placed.windows[index];
                     (window.offset, window.size, window.stride) = (0, side.extent, side.stride);
                 }
             }
@@ -148,12 +148,12 @@ impl Builder<'_> {
     /// and never more than a temporary may.
     pub fn bordered_blocks(
         &self,
-        work: &Work,
+        placed: &PlacedOp,
         operands: &[usize],
         preferred_bytes: f64,
     ) -> Vec<Block> {
         let most = self.temporary_budget().max(self.resources.grain.bordered_bytes) as f64;
-        let mut search = Search { whole: work, block: work.clone(), operands };
+        let mut search = Search { whole: placed, block: placed.clone(), operands };
         let budget = preferred_bytes.min(most);
         for label in search.outer_labels() {
             search.shorten(label, 1, budget);
@@ -166,15 +166,15 @@ impl Builder<'_> {
         while search.bytes() > most {
             search.halve();
         }
-        let cut = search.block.axes.iter().filter(|axis| axis.extent < work.extent(axis.label));
+        let cut = search.block.axes.iter().filter(|axis| axis.extent < placed.extent(axis.label));
         cut.map(|axis| Block { label: axis.label, length: axis.extent }).collect()
     }
 }
 
 /// A block that shrinks until it fits.
 struct Search<'a> {
-    whole: &'a Work,
-    block: Work,
+    whole: &'a PlacedOp,
+    block: PlacedOp,
     operands: &'a [usize],
 }
 

@@ -1,32 +1,56 @@
 //! Collects steps, the nests that they run and the memory that they use.
 
 use std::mem;
-use std::ops::Range;
 
+use einsumc_ir::Semiring;
 use einsumc_ir::loops::{
-    self, Axis, Buffer, Contraction, Formula, Nest, Parallel, Place, Repeat, Resume, Run, Schedule,
-    Step,
+    self, Axis, Buffer, Builtin, ByteSpan, Constant, Contraction, Formula, Function, Nests,
+    Parallel, Place, Repeat, Resume, Run, Schedule, Step, aligned,
 };
-use einsumc_ir::tensor::{Home, Program, Update, Value};
+use einsumc_ir::tensor::{Coefficient, Program, Update, Value};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::nest::Setting;
-use super::thresholds::{Grain, MAX_EXTRA_STEPS, MAX_TEMPORARY_BYTES};
-use super::{aligned, nest};
+use super::thresholds::{GRAIN, Grain, MAX_EXTRA_STEPS, MAX_TEMPORARY_BYTES};
+use crate::error::{Error, ErrorKind, Result};
+use crate::generic::{self, COMPILE_CYCLES};
 use crate::target::Target;
-use crate::{Error, ErrorKind, Result};
+use crate::tiling::{self, Setting};
+
+/// Whose code a schedule's nests run. It changes no bit of a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Tier {
+    /// Kernels that all shapes share. A nest that would lose too much by that is refused.
+    Generic,
+    Specialised,
+}
 
 /// What a schedule may use.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Resources {
+pub(crate) struct Resources {
     pub target: Target,
+    pub tier: Tier,
     pub grain: Grain,
     pub threads: usize,
     /// Whether threads may take a block each, which needs a copy of its temporaries for each.
     pub parallel_repeats: bool,
     /// What a memory limit allows for one temporary.
     pub temporary_bytes: usize,
+}
+
+impl Resources {
+    /// With no limit on memory.
+    pub fn new(target: Target, threads: usize) -> Resources {
+        let temporary_bytes = usize::MAX;
+        Resources {
+            target,
+            tier: Tier::Specialised,
+            grain: GRAIN,
+            threads,
+            parallel_repeats: true,
+            temporary_bytes,
+        }
+    }
 }
 
 pub(super) struct Builder<'a> {
@@ -38,7 +62,7 @@ pub(super) struct Builder<'a> {
     /// The body of the innermost repeat so far.
     steps: Vec<Step>,
     steps_left: usize,
-    nests: Vec<Nest>,
+    nests: Nests,
     /// By input: see [`inputs_alike`].
     inputs_alike: Vec<usize>,
     known_nests: FxHashMap<(Contraction, Setting), usize>,
@@ -64,7 +88,10 @@ impl Builder<'_> {
             in_parallel: false,
             steps: Vec::new(),
             steps_left: MAX_EXTRA_STEPS + 64 * program.ops.len(),
-            nests: Vec::new(),
+            nests: match resources.tier {
+                Tier::Generic => Nests::Generic(Vec::new()),
+                Tier::Specialised => Nests::Tiled(Vec::new()),
+            },
             inputs_alike: inputs_alike(program),
             known_nests: FxHashMap::default(),
             workers: 1,
@@ -80,10 +107,9 @@ impl Builder<'_> {
     }
 
     fn finish(self) -> Schedule {
-        let output = self.program.values.iter().find(|value| value.home == Home::Output);
         Schedule {
-            inputs: input_spans(self.program),
-            output: output.map_or(0..0, byte_span),
+            inputs: self.program.inputs().map(Value::byte_span).collect(),
+            outputs: self.program.outputs().map(Value::byte_span).collect(),
             arena_bytes: self.arena.peak,
             private_bytes: self.private.peak,
             workers: self.workers,
@@ -92,13 +118,22 @@ impl Builder<'_> {
         }
     }
 
-    /// Adds a run of a contraction, scheduling it if it is new.
+    /// Adds a run of a contraction, scheduling it if it is new. A formula that scales takes the
+    /// coefficient, unless that is 1 and so leaves `alpha` to the caller.
     pub fn run(
         &mut self,
         contraction: Contraction,
         places: [Place; 3],
         resume: Resume,
+        coefficient: Coefficient,
     ) -> Result<()> {
+        if contraction.formula.semiring == Semiring::LogSumExp {
+            return self.log_sum(contraction, places, resume);
+        }
+        let alpha = (!coefficient.is_one()).then(|| {
+            let bytes = coefficient.to_bytes(contraction.formula.arithmetic);
+            Box::new(Constant { number: coefficient, bytes })
+        });
         let pieces = places.each_ref().map(|place| {
             let counts = place.advances.iter().map(|advance| self.counts[advance.counter]);
             let alike = match place.buffer {
@@ -107,14 +142,45 @@ impl Builder<'_> {
             };
             counts.fold(alike, usize::saturating_mul)
         });
-        let (target, setting) =
-            (self.resources.target, Setting { threads: self.threads(), pieces });
-        let nest = *self.known_nests.entry((contraction, setting)).or_insert_with_key(|key| {
-            self.nests.push(nest::schedule(&key.0, &target, setting));
-            self.nests.len() - 1
-        });
-        let workers = self.enlist(self.nests[nest].task_count(), self.nests[nest].cycles);
-        self.push(Step::Run(Run { nest, places, resume, workers }))
+        let key = (contraction, Setting { threads: self.threads(), pieces });
+        let nest = match self.known_nests.get(&key) {
+            Some(&known) => known,
+            None => {
+                let nest = self.add_nest(&key.0, key.1)?;
+                *self.known_nests.entry(key).or_insert(nest)
+            }
+        };
+        let workers = self.enlist(self.nests.task_count(nest), self.nests.cycles(nest));
+        self.push(Step::Run(Run { nest, places, resume, alpha, workers }))
+    }
+
+    /// Returns its number.
+    fn add_nest(&mut self, contraction: &Contraction, setting: Setting) -> Result<usize> {
+        let (target, Contraction { axes, formula }) = (&self.resources.target, contraction);
+        match &mut self.nests {
+            Nests::Tiled(nests) => nests.push(tiling::schedule(contraction, target, setting)),
+            Nests::Generic(nests) => {
+                let refusal = || Error::new(ErrorKind::Limit, "a nest is too long to be generic");
+                let nest = generic::schedule(axes, formula, target, COMPILE_CYCLES);
+                nests.push((contraction.clone(), nest.ok_or_else(refusal)?));
+            }
+        }
+        Ok(self.nests.count() - 1)
+    }
+
+    /// Adds a builtin on some elements of the arithmetic type, unless a span is empty.
+    pub fn builtin(&mut self, function: Function, spans: &[ByteSpan]) -> Result<()> {
+        if spans.iter().any(|span| span.bytes.is_empty()) {
+            return Ok(());
+        }
+        let mut builtin = Builtin {
+            function,
+            dtype: self.program.arithmetic,
+            spans: spans.iter().cloned().collect(),
+            workers: 1,
+        };
+        builtin.workers = self.enlist(usize::MAX, builtin.cycles());
+        self.push(Step::Builtin(builtin))
     }
 
     /// Adds a run that gives a box of cells the identity, by the update of `formula`.
@@ -128,7 +194,7 @@ impl Builder<'_> {
         let axes = long.map(|(extent, stride)| Axis { extent, strides: [0, 0, stride] }).collect();
         let formula = Formula { inputs: SmallVec::new(), resumable: false, ..formula.clone() };
         let places = [Place::default(), Place::default(), place];
-        self.run(Contraction { axes, formula }, places, Resume::Never)
+        self.run(Contraction { axes, formula }, places, Resume::Never, Coefficient::ONE)
     }
 
     /// The formula that assigns to a temporary, less its inputs.
@@ -228,36 +294,13 @@ impl Builder<'_> {
     }
 }
 
-fn input_spans(program: &Program) -> Vec<Range<isize>> {
-    let mut spans = Vec::new();
-    for value in &program.values {
-        if let Home::Input { position, .. } = value.home {
-            spans.resize(spans.len().max(position + 1), 0..0);
-            spans[position] = byte_span(value);
-        }
-    }
-    spans
-}
-
 /// For each input, about how many have a similar size. Each of a hundred matrices would fit in a
 /// cache, but the others evict it between two runs. A few do not.
 fn inputs_alike(program: &Program) -> Vec<usize> {
-    let class = |span: &Range<isize>| (span.len().max(1).ilog2() / 2) as usize;
-    let classes: Vec<usize> = input_spans(program).iter().map(class).collect();
+    let class = |input: &Value| (input.byte_span().len().max(1).ilog2() / 2) as usize;
+    let classes: Vec<usize> = program.inputs().map(class).collect();
     let mut counts = [0_usize; 33];
     classes.iter().for_each(|&class| counts[class] += 1);
     let alike = |&class: &usize| counts[class] + counts[class + 1];
     classes.iter().map(alike).map(|count| if count > 4 { count } else { 1 }).collect()
-}
-
-/// The bytes from a value's lowest element to its highest, counted from element zero.
-pub(crate) fn byte_span(value: &Value) -> Range<isize> {
-    if value.shape.contains(&0) {
-        return 0..0;
-    }
-    let size = value.dtype.size() as isize;
-    value.shape.iter().zip(&value.strides).fold(0..size, |span, (&extent, &stride)| {
-        let reach = stride.saturating_mul(extent as isize - 1).saturating_mul(size);
-        span.start.saturating_add(reach.min(0))..span.end.saturating_add(reach.max(0))
-    })
 }

@@ -3,42 +3,44 @@
 //! The nest that follows sees valid windows, which are plain strides.
 
 use einsumc_ir::loops::{Contraction, Input, OUTPUT, Place, Resume};
+use einsumc_ir::tensor::Coefficient;
 
 use super::border::Bordered;
 use super::builder::Builder;
-use super::work::Work;
-use crate::Result;
+use super::placed_op::PlacedOp;
+use super::thresholds::BORDERED_BLOCK_BYTES;
+use crate::error::Result;
 
 impl Builder<'_> {
-    /// Adds the steps of a work whose result has no windows.
-    pub fn pad(&mut self, work: Work) -> Result<()> {
+    /// Adds the steps of an op whose result has no windows.
+    pub fn pad(&mut self, placed: PlacedOp) -> Result<()> {
         let (padded, others): (Vec<_>, Vec<_>) =
-            (0..OUTPUT).partition(|&input| work.is_padded(input));
+            (0..OUTPUT).partition(|&input| placed.is_padded(input));
         if padded.is_empty() {
-            return self.pad_block(work);
+            return self.pad_block(placed);
         }
         // Half the cache, unless each block would then spend longer on packing the other input.
-        let repacked: f64 = others.iter().map(|&input| work.footprint(input)).sum();
-        let preferred_bytes = (self.resources.target.caches.l2 as f64 / 2.0).max(2.0 * repacked);
-        let blocks = self.bordered_blocks(&work, &padded, preferred_bytes);
-        self.for_blocks_of(work, blocks, Self::pad_block)
+        let repacked: f64 = others.iter().map(|&input| placed.footprint(input)).sum();
+        let preferred_bytes = BORDERED_BLOCK_BYTES.max(2.0 * repacked);
+        let blocks = self.bordered_blocks(&placed, &padded, preferred_bytes);
+        self.for_blocks_of(placed, blocks, Self::pad_block)
     }
 
     /// A block that lies inside its input is read where it is.
-    fn pad_block(&mut self, mut work: Work) -> Result<()> {
-        let Some(input) = (0..OUTPUT).find(|&input| work.is_padded(input)) else {
-            (0..OUTPUT).for_each(|input| work.flatten(input));
-            return self.contract(work);
+    fn pad_block(&mut self, mut placed: PlacedOp) -> Result<()> {
+        let Some(input) = (0..OUTPUT).find(|&input| placed.is_padded(input)) else {
+            (0..OUTPUT).for_each(|input| placed.flatten(input));
+            return self.contract(placed);
         };
-        let bordered = Bordered::new(&work, input);
+        let bordered = Bordered::new(&placed, input);
         self.with_temporary(bordered.bytes(), |builder, place| {
-            let original = work.formula.inputs[input];
+            let original = placed.formula.inputs[input];
             builder.copy_in(&bordered, Input { absorbing: false, ..original }, &place)?;
-            bordered.substitute(&mut work);
-            work.places[input] = place;
-            work.formula.inputs[input] =
-                Input { absorbing: original.absorbing, ..work.temporary_input() };
-            builder.pad_block(work)
+            bordered.substitute(&mut placed);
+            placed.places[input] = place;
+            placed.formula.inputs[input] =
+                Input { absorbing: original.absorbing, ..placed.temporary_input() };
+            builder.pad_block(placed)
         })
     }
 
@@ -50,6 +52,7 @@ impl Builder<'_> {
         let mut formula = self.temporary_formula();
         formula.inputs.push(input);
         let places = [bordered.source.clone(), Place::default(), bordered.interior(place)];
-        self.run(Contraction { axes: bordered.copy_axes(), formula }, places, Resume::Never)
+        let copy = Contraction { axes: bordered.copy_axes(), formula };
+        self.run(copy, places, Resume::Never, Coefficient::ONE)
     }
 }

@@ -1,10 +1,12 @@
 //! The tuning constants of the steps around nests, each with its reason.
 
+use crate::machine_model::REFERENCE;
+
 /// The least that is worth a thread, a partial result or a block of its own.
 ///
 /// It is a value so that tests can have small programs cut up like large ones.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Grain {
+pub(crate) struct Grain {
     pub worker_cycles: u64,
     pub partial_cycles: f64,
     pub partial_cycles_per_byte: f64,
@@ -13,10 +15,9 @@ pub(super) struct Grain {
 }
 
 pub(super) const GRAIN: Grain = Grain {
-    // Handing over a task and moving its data to another core's cache take a few microseconds.
-    worker_cycles: 25_000,
+    worker_cycles: REFERENCE.thread as u64,
     // Each partial result is worth a thread, and costs far more to compute than to add.
-    partial_cycles: 40_000.0,
+    partial_cycles: 1.6 * REFERENCE.thread,
     partial_cycles_per_byte: 4.0,
     // A part of a sum reads runs of memory that are long enough for the prefetcher to follow.
     partial_run_bytes: 16 << 10,
@@ -31,11 +32,8 @@ pub(super) const SHARED_NEST_EFFICIENCY: f64 = 0.8;
 /// A thread's share of a nest needs a few register tiles of the result.
 pub(super) const CELLS_PER_WORKER: f64 = 512.0;
 
-/// What one core moves to or from its second-level cache.
-pub(super) const BYTES_PER_CYCLE: f64 = 16.0;
-
-/// The cost of starting a nest, which is most of a tiny slice.
-pub(super) const CYCLES_PER_RUN: f64 = 40.0;
+/// A bordered block leaves half of the second-level cache to the other operands.
+pub(super) const BORDERED_BLOCK_BYTES: f64 = REFERENCE.caches.l2 as f64 / 2.0;
 
 /// A region with larger intermediates has nests that are long enough to share, so a copy for each
 /// thread would cost memory and gain nothing.
@@ -58,11 +56,6 @@ pub(super) const MAX_PARTIAL_BYTES: usize = 128 << 10;
 
 /// A region with this many independent blocks needs no partial results to fill a machine.
 pub(super) const AMPLE_BLOCKS: usize = 16;
-
-/// Of what a memory limit leaves beside the intermediates, one part in this many may go to a
-/// temporary. At most three are live at once, and the rest is scratch for two or more workers.
-pub(super) const TEMPORARY_SHARE: usize = 4;
-pub(super) const SCRATCH_SHARE: usize = 8;
 
 /// Blocks at edges need steps of their own. Only windows far wider than their axis, or a region
 /// with a short last block on many labels, come near this many.

@@ -1,9 +1,9 @@
-//! The syntax tree as an outline.
+//! The syntax tree as indented text.
 
 use std::fmt;
 
-use super::Notation;
 use super::ast::{Affine, Ast, Form, Padding, Pattern, ROW_NAMES};
+use super::notation::Notation;
 use super::print::coefficient;
 
 pub(super) struct Dump<'a>(pub &'a Ast);
@@ -15,7 +15,7 @@ impl fmt::Display for Dump<'_> {
             Notation::Letters => "NumPy, letters",
             Notation::Lists => "NumPy, lists",
             Notation::AffineLetters => "affine, letters",
-            Notation::AffineWords => "affine, words",
+            Notation::AffineWords | Notation::Equations => "affine, words",
         };
         writeln!(f, "notation: {notation}")?;
         for (position, operand) in ast.operands.iter().enumerate() {
@@ -42,7 +42,7 @@ impl fmt::Display for Dump<'_> {
 }
 
 impl Dump<'_> {
-    fn axes(&self, f: &mut fmt::Formatter<'_>, pattern: &Pattern) -> fmt::Result {
+    pub(super) fn axes(&self, f: &mut dyn fmt::Write, pattern: &Pattern) -> fmt::Result {
         let has_kinds = pattern.output_row.len() < pattern.axes.len();
         for (row, name) in pattern.rows().into_iter().zip(ROW_NAMES) {
             for axis in row {
@@ -63,7 +63,7 @@ impl Dump<'_> {
         Ok(())
     }
 
-    fn affine(&self, f: &mut fmt::Formatter<'_>, affine: &Affine) -> fmt::Result {
+    fn affine(&self, f: &mut dyn fmt::Write, affine: &Affine) -> fmt::Result {
         let ast = self.0;
         let kind = match affine.window.map(|window| window.padding) {
             None => "strided",

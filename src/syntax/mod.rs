@@ -1,26 +1,18 @@
-//! Text to a [`Spec`]: the lexer, the syntax tree and parse errors.
+//! Text to a [`Spec`]: the public face of the syntax tree that `einsumc-grammar` builds.
 
-pub(crate) mod ast;
-mod builder;
-mod check;
+mod analysis;
 mod dump;
-mod explain;
-mod lexer;
+mod equations;
+pub(crate) mod letters;
 mod parse;
 mod pattern;
 pub(crate) mod print;
-mod questions;
 mod spec;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub(crate) use explain::odd_character;
-pub(crate) use lexer::Notation;
-pub use pattern::Pattern;
+use einsumc_grammar::notation;
+pub(crate) use einsumc_grammar::{ast, confusable};
+pub(crate) use equations::Statements;
+pub use pattern::{Coefficient, Pattern, PatternAxis};
 pub use spec::{Spec, Subscript};
-
-/// The longest spec, in bytes.
-const MAX_TEXT: usize = 16 << 20;
-
-/// The most operands of one spec, and so the deepest nesting that can mean anything.
-const MAX_OPERANDS: usize = 100_000;

@@ -1,7 +1,7 @@
 //! Patterns back to text that parses.
 
-use super::Notation;
 use super::ast::{Affine, Ast, Axis, Coefficient, Form, Padding, Pattern, Scaled};
+use super::notation::Notation;
 
 /// A whole spec in the notation of `ast`, whose names the patterns use.
 pub(super) fn spec(ast: &Ast, operands: &[&Pattern], result: &Pattern) -> String {
@@ -17,7 +17,7 @@ pub(super) fn pattern(ast: &Ast, pattern: &Pattern) -> String {
     match ast.notation {
         Notation::Letters => return joined(&pattern.axes, ""),
         Notation::Lists => return format!("[{}]", joined(&pattern.axes, ",")),
-        Notation::AffineLetters | Notation::AffineWords => {}
+        Notation::AffineLetters | Notation::AffineWords | Notation::Equations => {}
     }
     let [batch, output, input] = pattern.rows().map(|row| {
         let text = joined(row, ", ");
@@ -32,7 +32,12 @@ pub(super) fn pattern(ast: &Ast, pattern: &Pattern) -> String {
     followed(batch, " | ") + &followed(input, " -> ") + &output
 }
 
-pub(super) fn form(ast: &Ast, form: &Form) -> String {
+/// Each axis or row variable, in memory order.
+pub(super) fn axes(ast: &Ast, pattern: &Pattern) -> Vec<String> {
+    pattern.axes.iter().map(|axis| form(ast, &axis.form)).collect()
+}
+
+fn form(ast: &Ast, form: &Form) -> String {
     match form {
         Form::Label(name) => ast.name(*name).to_string(),
         Form::Ellipsis => "...".to_owned(),

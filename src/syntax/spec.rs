@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::ast::Ast;
 use super::{dump, parse};
-use crate::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 /// A parsed einsum, in any of the notations, not yet tied to shapes.
 ///
@@ -26,7 +26,8 @@ use crate::{Error, ErrorKind, Result};
 pub struct Spec(Arc<Parsed>);
 
 struct Parsed {
-    text: Box<str>,
+    /// The statements of equations share theirs.
+    text: Arc<str>,
     ast: Ast,
 }
 
@@ -100,6 +101,11 @@ impl Spec {
     /// The syntax tree, for people to read. Its layout may change between versions.
     pub fn syntax_tree(&self) -> String {
         dump::Dump(self.ast()).to_string()
+    }
+
+    /// A statement as one einsum of all its factors, which is how its labels get their sizes.
+    pub(super) fn of_statement(text: Arc<str>, ast: Ast) -> Spec {
+        Spec(Arc::new(Parsed { text, ast }))
     }
 
     pub(crate) fn ast(&self) -> &Ast {

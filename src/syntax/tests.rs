@@ -1,7 +1,9 @@
 use proptest::prelude::*;
 
-use super::{MAX_OPERANDS, MAX_TEXT, Pattern, Spec, Subscript};
-use crate::{ErrorKind, Result};
+use super::pattern::Pattern;
+use super::spec::{Spec, Subscript};
+use crate::error::{ErrorKind, Result};
+use einsumc_grammar::limits::{MAX_OPERANDS, MAX_TEXT};
 
 fn snapshot(name: &str, specs: &[&str]) {
     snapshot_each(name, specs, |text| Ok(Spec::parse(text)?.syntax_tree()));
@@ -78,6 +80,68 @@ fn syntax_errors() {
         "... | batch, i => i",
     ];
     snapshot("errors_syntax", &specs);
+}
+
+/// `get_symbol` of opt_einsum and cotengra, past the ASCII letters.
+fn symbol(number: u32) -> char {
+    char::from_u32(number + 140).unwrap()
+}
+
+#[test]
+fn a_confusable_character_is_named_in_every_notation() {
+    let blanks = "\u{85}\u{a0}\u{ad}\u{34f}\u{61c}\u{115f}\u{1680}\u{180e}\u{2003}\u{200b}\u{200d}\
+        \u{2028}\u{202e}\u{2060}\u{2063}\u{2800}\u{3000}\u{3164}\u{fe0f}\u{feff}\u{ffa0}\u{e0020}";
+    let signs = "…‥⋯․·。．，、،ꓹ；\u{37e}→⟶➜⇒–−‐－＞ᐳ（）［］【⟨｜ǀ＊×＋＝＜＿“’ｊ１";
+    for c in blanks.chars().chain(signs.chars()) {
+        for template in [
+            "...ij,?...jk->...ik",
+            "?j,?j",
+            "ij,jk->ik?",
+            "ij;jk?ik",
+            "[i,j?],[j]",
+            "[0,1]?[1]",
+            "...i?;i=>...",
+            "row?, col => col",
+        ] {
+            let text = template.replace('?', &c.to_string());
+            let error = Spec::parse(&text).unwrap_err();
+            assert_eq!(error.kind(), ErrorKind::Syntax);
+            assert!(error.to_string().contains(&format!("U+{:04X}", u32::from(c))), "{error}");
+        }
+        assert!(Pattern::parse(&format!("i{c}")).is_err(), "{c:?}");
+    }
+    for text in ["…j,…j->…", "…\u{2009}α,…\u{2009}α->…", "α\u{a0},α\u{a0}->α", "e\u{301},e"]
+    {
+        assert!(Spec::parse(text).unwrap_err().to_string().contains("U+"), "{text}");
+    }
+}
+
+#[test]
+fn letters_and_symbols_of_any_script_are_labels() {
+    for text in ["αβ,βγ", "é一,一ж", "★†,†😀", "[データ,कुल]", "ñ, 行 => 行"]
+    {
+        assert_eq!(spec(text).as_str(), text);
+    }
+}
+
+#[test]
+fn a_generated_spec_may_use_any_character() {
+    let labels = |count| (0x2000..).take(count).filter_map(char::from_u32).collect::<String>();
+    assert!(Spec::parse(&labels(52)).is_err());
+    assert_eq!(spec(&labels(53)).explicit().unwrap().memory_exponent(), 53);
+
+    let whole = spec(&format!("...\u{a0}a,\u{a0}…,{}", labels(60)));
+    let (inner, _) = whole.factorize(&[0, 1]).unwrap();
+    assert_eq!(inner, spec("...ba,bc->...ac"));
+}
+
+#[test]
+fn a_contraction_cut_from_a_generated_network_parses() {
+    for number in 52..13_000 {
+        let (inner, next) = (symbol(number), symbol(number + 1));
+        assert_eq!(spec(&format!("a{inner},{inner}{next}->a{next}")).work_exponent(), 3);
+    }
+    assert_eq!(spec("a×,×b->ab").contracted_labels(), ["×"]);
 }
 
 #[test]

@@ -23,6 +23,49 @@ fn both_byte_orders_and_fortran_order_are_read() {
 }
 
 #[test]
+fn a_type_is_read_in_every_spelling() {
+    let folder = Folder::new();
+    let (real, integer) = (1.5f64.to_ne_bytes(), (-2i32).to_ne_bytes());
+    let cases: [(&[&str], &[u8], &str); 6] = [
+        (&["'f8'", "'=f8'", "'|f8'", "'d'", "'float64'", "'double'", "'()f8'"], &real, "[1.5]"),
+        (
+            &["'>d'", "u'>f8'", "'>' \"f8\"", r"'\x3ef\70'", "('>f8', ())"],
+            &1.5f64.to_be_bytes(),
+            "[1.5]",
+        ),
+        (&["'i4'", "'i'", "'intc'", "\"\"\"int32\"\"\""], &integer, "[-2]"),
+        (&["'u1'", "'B'", "'>u1'", "'uint8'"], &[255], "[255]"),
+        (&["'i1'", "'b'"], &[255], "[-1]"),
+        (&["'?'", "'b1'", "'<?'", "'bool'"], &[1], "[true]"),
+    ];
+    for (spellings, data, expected) in cases {
+        for spelling in spellings {
+            folder.write("x.npy", npy(spelling, "False", "1,", data));
+            assert_eq!(folder.result("i x.npy"), expected, "{spelling}");
+        }
+    }
+}
+
+#[test]
+fn a_header_is_read_in_every_spelling_and_version() {
+    let folder = Folder::new();
+    for header in [
+        "{'descr': '|u1', 'fortran_order': False, 'shape': (2L, 3L), }\n",
+        r#"{"shape":(2,3),"fortran_order":False,"descr":"u1"}"#,
+        " {u'descr': 'B', # (bytes)\r\n 'shape': (0x2,\n +3,), 'fortran_order': (False)}\t\n\n",
+        "{'shape': (), 'descr': 'u1', 'fortran_order': False, 'shape': ((2), 0b1_1)}",
+    ] {
+        for (version, width) in [(1, 2), (2, 4), (3, 4)] {
+            let length = &(header.len() as u32).to_le_bytes()[..width];
+            let parts =
+                [b"\x93NUMPY", &[version, 0][..], length, header.as_bytes(), &[1, 2, 3, 4, 5, 6]];
+            folder.write("x.npy", parts.concat());
+            assert_eq!(folder.result("ij x.npy"), "[[1,2,3],[4,5,6]]", "{header}");
+        }
+    }
+}
+
+#[test]
 fn a_file_cut_anywhere_is_refused() {
     let (folder, whole) = (Folder::new(), counting(&[2]));
     for length in [0, 3, 8, 9, 30, whole.len() - 16, whole.len() - 1] {
@@ -46,6 +89,10 @@ fn a_header_that_lies_is_refused() {
         (npy("'|O'", "False", "1,", &[0; 8]), "not supported"),
         (npy("'<U2'", "False", "1,", &[0; 8]), "not supported"),
         (b"\x93NUMPY\x02\x00\xff\xff\xff\xff{".to_vec(), "claims"),
+        (npy("'2f8'", "False", "1,", &[0; 16]), "not supported"),
+        (npy("[('a', '<f8')]", "False", "1,", &[0; 8]), "not plain numbers"),
+        (npy("'<f8'", "False", "1", &[0; 8]), "not a tuple"),
+        (b"\x93NUMPY\x04\x00".to_vec(), "version 4.0"),
         (b"PK\x03\x04".to_vec(), ".npz"),
         (b"1,2,3\n4,5,6\n".to_vec(), "not a .npy"),
     ] {
@@ -115,8 +162,8 @@ fn an_old_output_survives_a_write_that_fails_midway() {
     let folder = Folder::new();
     folder.write("old.npy", "old");
     let output = std::process::Command::new("sh")
-        .args(["-c", r#"ulimit -f 1 && exec "$0" i --shapes 10000 -o old.npy"#])
-        .arg(env!("CARGO_BIN_EXE_einsumc"))
+        .args(["-c", r#"ulimit -f 100 && exec "$@" i --shapes 100000 -o old.npy"#, "sh"])
+        .args(crate::testing::invocation(env!("CARGO_BIN_EXE_einsumc")))
         .current_dir(folder.0.path())
         .output();
     crate::assert_failed(&output.unwrap(), 1, "cannot write old.npy");

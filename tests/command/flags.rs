@@ -8,9 +8,11 @@ use crate::{Folder, PRODUCT, counting, npy};
 fn a_product_is_printed_on_every_instruction_set() {
     let folder = Folder::with_matrices();
     assert_eq!(folder.stdout("ij,jk->ik a.npy b.npy"), "[[22, 28],\n [49, 64]]\n");
-    for isa in Isa::ALL.iter().filter(|isa| isa.is_available()) {
+    for isa in Isa::ALL.iter().filter(|&&isa| crate::testing::can_run(isa)) {
         assert_eq!(folder.result(&format!("ij,jk a.npy b.npy --isa {isa} --threads 2")), PRODUCT);
     }
+    let line = "ij,kj->ik --shapes 60x70,50x70";
+    assert_eq!(folder.stdout(&format!("{line} --tune")), folder.stdout(line));
 }
 
 #[test]
@@ -150,4 +152,15 @@ fn wrong_usage_has_status_2() {
     ] {
         folder.assert_fails(line, 2, cause);
     }
+}
+
+#[test]
+fn a_stripped_result_is_a_mantissa_and_an_exponent() {
+    let folder = Folder::with_matrices();
+    let expected = "mantissa=[[0.34375,0.4375],[0.765625,1]]exponent=1.806179973983887";
+    let stripped = folder.result("ij,jk a.npy b.npy --strip-exponent");
+    assert!(stripped.starts_with(expected), "{stripped}");
+    folder.stdout("ij,jk a.npy b.npy --strip-exponent --emit-ir -o stripping.ir");
+    assert_eq!(folder.result("--ir stripping.ir a.npy b.npy"), stripped);
+    folder.assert_fails("ij a.npy --strip-exponent --semiring log-sum-exp", 1, "needs sum-product");
 }

@@ -2,13 +2,18 @@
 
 #![cfg(feature = "cli")]
 
+mod equations;
 mod files;
 mod flags;
+mod gradients;
 mod recipes;
+#[path = "../../src/testing/mod.rs"]
+mod testing;
 
 use std::fs;
 use std::process::{Command, Output};
 
+use einsumc::Isa;
 use tempfile::TempDir;
 
 /// A folder to run the command in.
@@ -40,7 +45,7 @@ impl Folder {
     }
 
     fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_einsumc"));
+        let mut command = testing::command(env!("CARGO_BIN_EXE_einsumc"));
         command.args(arguments).current_dir(self.0.path());
         command
     }

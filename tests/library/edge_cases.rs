@@ -94,6 +94,9 @@ fn long_sums_keep_counting() {
     check("ij->j", [filled(f16::ONE, &[3000, 2])], filled(f16::from_f32(3000.0), &[2]));
     let rows = View::strided(&[1f32, 1.0], 0, &[16_778_240, 2], &[0, 1]).unwrap();
     assert_same(&einsum("ij->j", [rows]).unwrap(), &filled(16_778_240f32, &[2]));
+    let term = [1.0 + 8196.0 * f64::EPSILON];
+    let total = einsum("i->", [View::strided(&term, 0, &[1_000_000], &[0]).unwrap()]).unwrap();
+    assert!((total.to_scalar::<f64>().unwrap() / 1e6 - term[0]).abs() < 1e-15);
 }
 
 #[test]
@@ -158,8 +161,8 @@ fn costs_do_not_overflow() {
 #[test]
 fn odd_characters_are_pointed_out() {
     let operands = [ones(&[2, 3]), ones(&[3, 4])];
-    assert_refused(einsum("ij,jk→ik", &operands), ErrorKind::Shape, &["U+2192"]);
-    assert_refused(einsum("ij,\u{a0}jk->ik", &operands), ErrorKind::Shape, &["U+00A0"]);
+    assert_refused(einsum("ij,jk→ik", &operands), ErrorKind::Syntax, &["U+2192"]);
+    assert_refused(einsum("ij,\u{a0}jk->ik", &operands), ErrorKind::Syntax, &["U+00A0"]);
 }
 
 #[test]

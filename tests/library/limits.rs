@@ -175,7 +175,14 @@ fn no_stage_recurses_on_the_nesting() {
 #[test]
 fn the_interpreter_runs_where_executable_memory_is_refused() {
     let in_sandbox = || {
-        refuse_executable_memory();
+        // As SELinux or systemd may.
+        if !crate::testing::refuse_system_call(
+            libc::SYS_mprotect,
+            Some(libc::PROT_EXEC),
+            libc::EACCES,
+        ) {
+            return;
+        }
         let matrix = iota(&[2, 2]);
         let layouts = [matrix.layout().clone(), matrix.layout().clone()];
         for options in every_isa() {
@@ -185,26 +192,4 @@ fn the_interpreter_runs_where_executable_memory_is_refused() {
         }
     };
     thread::spawn(in_sandbox).join().unwrap();
-}
-
-/// Has `mprotect` fail for `PROT_EXEC`, on this thread alone, as SELinux or systemd may.
-#[cfg(target_os = "linux")]
-fn refuse_executable_memory() {
-    use libc::*;
-    let instruction = |code: u32, k: u32, jf| sock_filter { code: code as u16, jt: 0, jf, k };
-    let third_argument = std::mem::offset_of!(seccomp_data, args) + 2 * size_of::<u64>();
-    let mut filter = [
-        instruction(BPF_LD | BPF_W | BPF_ABS, std::mem::offset_of!(seccomp_data, nr) as u32, 0),
-        instruction(BPF_JMP | BPF_JEQ | BPF_K, SYS_mprotect as u32, 3),
-        instruction(BPF_LD | BPF_W | BPF_ABS, third_argument as u32, 0),
-        instruction(BPF_JMP | BPF_JSET | BPF_K, PROT_EXEC as u32, 1),
-        instruction(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EACCES as u32, 0),
-        instruction(BPF_RET | BPF_K, SECCOMP_RET_ALLOW, 0),
-    ];
-    let program = sock_fprog { len: filter.len() as u16, filter: filter.as_mut_ptr() };
-    // SAFETY: the kernel copies the program, and both calls only restrict this thread.
-    unsafe {
-        assert_eq!(prctl(PR_SET_NO_NEW_PRIVS, 1usize, 0usize, 0usize, 0usize), 0);
-        assert_eq!(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER as usize, &raw const program), 0);
-    }
 }

@@ -3,14 +3,23 @@
 mod allocation;
 mod arrays;
 mod edge_cases;
+mod equations;
+#[path = "../../examples/hidden_markov.rs"]
+mod hidden_markov;
+mod imports;
 mod limits;
+mod macros;
+mod manual;
 mod names;
 mod operators;
 mod plans;
 mod products;
-#[cfg(unix)]
 mod properties;
+mod ranges;
 mod semirings;
+mod specs;
+#[path = "../../src/testing/mod.rs"]
+mod testing;
 
 use einsumc::{Element, ErrorKind, Isa, Options, Result, Tensor};
 
@@ -34,7 +43,7 @@ fn iota(shape: &[usize]) -> Tensor {
 
 /// Options for each instruction set that this machine has.
 fn every_isa() -> impl Iterator<Item = Options> {
-    Isa::ALL.iter().filter(|isa| isa.is_available()).map(|&isa| Options::new().isa(isa))
+    Isa::ALL.iter().filter(|&&isa| testing::can_run(isa)).map(|&isa| Options::new().isa(isa))
 }
 
 #[track_caller]

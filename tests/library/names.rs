@@ -9,6 +9,8 @@ fn every_kind_of_name_takes_the_same_spellings() {
     assert_eq!("left_to_right".parse::<Optimize>().unwrap(), Optimize::LeftToRight);
     assert_eq!("FLOPS".parse::<Objective>().unwrap(), Objective::Flops);
     assert_eq!("Highest\n".parse::<Precision>().unwrap(), Precision::Highest);
+    assert_eq!("float32".parse::<Precision>().unwrap(), Precision::Highest);
+    assert_eq!("bfloat16_3x".parse::<Precision>().unwrap(), Precision::Default);
     assert_eq!("IR".parse::<Stage>().unwrap(), Stage::Ir);
 
     let error = "neon".parse::<Isa>().unwrap_err();

@@ -109,7 +109,7 @@ fn derivatives_refuse_what_does_not_fit() {
     assert_refused(jvp("i,i->", pair, [[1.0, 2.0]]), ErrorKind::Shape, &["2 tangents, not 1"]);
     assert_refused(jvp("i,i->", pair, ([1.0, 2.0], [1.0])), ErrorKind::Shape, &["tangent 1"]);
     let maxima = Options::new().semiring(Semiring::MaxPlus);
-    assert_refused(maxima.vjp("i,i->", pair, 1.0), ErrorKind::Option, &["sum-product"]);
+    assert_refused(maxima.jvp("i,i->", pair, pair), ErrorKind::Option, &["sum-product"]);
     assert_refused(linear("i->", &[Operand::Variable(&[2])], &maxima), ErrorKind::Option, &["max"]);
 }
 
@@ -203,4 +203,15 @@ fn a_monitor_watches_the_making_of_an_operator_or_its_calls() {
     assert_same(&sum.apply([1.0, 2.0]).unwrap(), &tensor(&[3.0], &[]));
     assert_refused(sum.monitored(monitor).apply([1.0, 2.0]), ErrorKind::Cancelled, &[]);
     assert_refused(options.vjp("i->", [[1.0, 2.0]], 1.0), ErrorKind::Cancelled, &[]);
+}
+
+#[test]
+fn a_multilinear_operator_gives_its_value_and_jacobian_at_once() {
+    let operands = [("x", Operand::Variable(&[2])), ("y", Operand::Variable(&[2]))];
+    let dot = MultilinearOperator::new(&Spec::parse("i,i").unwrap(), &operands, &Options::new());
+    let (dot, point) = (dot.unwrap(), [("y", [3.0, 4.0]), ("x", [1.0, 2.0])]);
+    let (value, jacobian) = dot.value_and_jacobian(&point).unwrap();
+    assert_same(&value, &tensor(&[11.0], &[]));
+    assert_same(&jacobian.adjoint(2.0).unwrap()["x"], &tensor(&[6.0, 8.0], &[2]));
+    assert_refused(dot.value_and_jacobian(&point[..1]), ErrorKind::Option, &["'x' is missing"]);
 }

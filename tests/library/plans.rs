@@ -181,3 +181,32 @@ fn senseless_options_are_refused() {
     let sums = Options::new().semiring(Semiring::SumPlus).einsum("i,i,i->", [[1]; 3]);
     assert_refused(sums, ErrorKind::Option, &["sum-plus", "two"]);
 }
+
+#[test]
+fn a_cost_function_sees_the_labels_of_each_candidate_by_name() {
+    // A size for each letter from `a` on. The search renumbers these inside the parentheses, and
+    // again once it has multiplied the two `gh`.
+    const SIZES: [usize; 10] = [2, 3, 5, 7, 11, 13, 17, 19, 1, 23];
+    let size = |label: &str| SIZES[usize::from(label.as_bytes()[0] - b'a')];
+    let spec = Spec::parse("gh,gh,hb,(cdi,dej,ef,fg),bc,ab->a").unwrap();
+    let shape = |labels: &Vec<String>| labels.iter().map(|label| size(label)).collect();
+    let shapes: Vec<Vec<usize>> = spec.inputs().iter().map(shape).collect();
+
+    for optimize in [einsumc::Optimize::Greedy, einsumc::Optimize::RandomGreedy] {
+        let seen = Arc::new(Mutex::new(std::collections::BTreeSet::new()));
+        let record = Arc::clone(&seen);
+        let search =
+            einsumc::SearchOptions::new().cost_function_with_labels(move |step, labels| {
+                let lists = [&labels.left, &labels.right, &labels.result];
+                let elements: [f64; 3] =
+                    lists.map(|list| list.iter().map(|label| size(label) as f64).product());
+                assert_eq!([step.left, step.right, step.result], elements, "{labels:?}");
+                record.lock().unwrap().extend(labels.left.iter().map(|label| label.to_string()));
+                step.result
+            });
+        let options = Options::new().optimize(optimize).search(search);
+        einsumc::find_path(&spec, &shapes, &options).unwrap();
+        let seen: String = seen.lock().unwrap().iter().map(String::as_str).collect();
+        assert!(seen.contains("bcdefgh") && !seen.contains(['i', 'j']), "{seen}");
+    }
+}

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use crate::semiring::{Combination, combination_of};
 use crate::tensor::Update;
 use crate::{DType, Kind, Semiring, kind_of};
 
@@ -33,7 +34,7 @@ impl Axis {
 }
 
 /// What is read, computed and written.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Formula {
     /// With none, the result is the reduction's identity: a fill.
     pub inputs: SmallVec<[Input; 2]>,
@@ -59,8 +60,17 @@ pub struct Input {
     pub absorbing: bool,
 }
 
+impl Clone for Formula {
+    /// A first call clones several, and `SmallVec::clone` goes element by element.
+    #[inline]
+    fn clone(&self) -> Formula {
+        Formula { inputs: SmallVec::from_slice(&self.inputs), ..*self }
+    }
+}
+
 impl Formula {
     /// The element type of an operand, if the formula has that operand.
+    #[inline]
     pub fn dtype(&self, operand: usize) -> Option<DType> {
         match operand {
             OUTPUT => Some(self.output),
@@ -73,10 +83,33 @@ impl Formula {
         if self.arithmetic.size() < 4 { DType::I32 } else { self.arithmetic }
     }
 
+    /// The copy that packs an input, in the type of the registers.
+    pub fn packing(&self, input: usize) -> Formula {
+        let source = Input { conjugate: false, absorbing: false, ..self.inputs[input] };
+        Formula {
+            inputs: [source].into_iter().collect(),
+            output: self.register_dtype(),
+            arithmetic: self.register_dtype(),
+            semiring: Semiring::SumProduct,
+            update: Update::Assign,
+            resumable: false,
+        }
+    }
+
+    /// This formula, for a kernel that reads some inputs from packed copies.
+    pub fn reading_packed(&self, packed: [bool; 2]) -> Formula {
+        let mut formula = self.clone();
+        for (input, _) in formula.inputs.iter_mut().zip(packed).filter(|(_, packed)| *packed) {
+            input.dtype = self.register_dtype();
+        }
+        formula
+    }
+
     /// Accumulators for one sum. A complex product keeps apart what the real and the imaginary
     /// parts of one input contribute, so that its inner loop needs no shuffle.
     pub fn parts(&self) -> usize {
-        let multiplies = self.inputs.len() == 2 && self.semiring == Semiring::SumProduct;
+        let multiplies =
+            self.inputs.len() == 2 && combination_of(self.semiring) == Combination::Product;
         if multiplies && kind_of(self.arithmetic) == Kind::Complex { 2 } else { 1 }
     }
 

@@ -1,11 +1,18 @@
 //! The loop IR: tiled nests, and the steps that run them.
 
 mod contraction;
+mod generic;
+mod generic_verify;
 mod nest;
 mod nest_text;
 mod nest_verify;
+mod registers;
 mod steps;
+mod summation;
 
 pub use contraction::*;
+pub use generic::*;
 pub use nest::*;
+pub use registers::*;
 pub use steps::*;
+pub use summation::*;

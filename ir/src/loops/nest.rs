@@ -1,6 +1,6 @@
 //! A contraction with every decision made: threads' shares, cache blocks, packing and tiles.
 
-use super::{Contraction, Formula};
+use super::{Contraction, Formula, RegisterFile, Summation};
 
 /// No contraction has more axes longer than 1, since its volume fits in an `isize`.
 pub const MAX_AXES: usize = 64;
@@ -13,6 +13,8 @@ pub const MAX_AXES: usize = 64;
 pub struct Nest {
     /// With its axes merged and sorted. Everything below refers to these axes by position.
     pub contraction: Contraction,
+    /// Of the summed axes, which are the last. The loops and the kernel obey it.
+    pub summation: Summation,
     /// Cuts of axes that are not summed, into tasks that may run at once. Outermost first.
     pub shares: Vec<Cut>,
     /// Outermost first.
@@ -20,10 +22,23 @@ pub struct Nest {
     pub packs: Vec<Pack>,
     /// Runs inside all the loops.
     pub kernel: Kernel,
+    pub registers: RegisterFile,
     /// Scratch memory that one task needs.
     pub scratch_bytes: usize,
     /// The cost model's estimate for one thread.
     pub cycles: u64,
+    /// What it was tiled for.
+    pub setting: Setting,
+}
+
+/// What surrounds a contraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Setting {
+    /// It decides only how the work is shared, never the order of a sum.
+    pub threads: usize,
+    /// Each operand is one of this many pieces that are visited in turn. However small, one piece
+    /// of many is not in cache.
+    pub pieces: [usize; 3],
 }
 
 /// An axis cut into pieces of one length; the last may be shorter.
@@ -50,10 +65,10 @@ pub struct Kernel {
     pub formula: Formula,
     /// In the order of their loops, outermost first. Summed axes come last.
     pub axes: Vec<TiledAxis>,
-    /// Positions in `axes` of the run that lies along the vector, innermost first. All are summed,
+    /// Positions in `axes` of those that lie along the vector, innermost first. All are summed,
     /// or none is.
     pub lanes: Vec<usize>,
-    /// Accumulators for each vector of the output, which hide the latency of the addition.
+    /// Accumulators for each vector of the output, which hold its partial sums.
     pub chains: usize,
     pub prefetches: Vec<Prefetch>,
 }
@@ -73,7 +88,32 @@ pub struct TiledAxis {
     /// Positions in the short tile at the end of the axis, or zero. Blocks are whole tiles but for
     /// the last.
     pub edge: usize,
+    /// Positions in one round of the [`Summation`], or 1.
+    pub round: usize,
     pub strides: [Stride; 3],
+    pub deferred: Deferred,
+}
+
+/// What a [generic kernel](super::GenericKernel) learns about an axis only when it runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Deferred {
+    Nothing,
+    /// The length of the short tile at its end, which may be any.
+    Edge,
+    /// Where each position is in these operands. The list of offsets also gives the length.
+    Offsets([bool; 3]),
+}
+
+impl Kernel {
+    /// Whether the lanes hold terms of one cell, and not several cells.
+    pub fn sums_lanes(&self) -> bool {
+        self.lanes.first().is_some_and(|&axis| self.axes[axis].summed)
+    }
+
+    /// The terms in a whole round.
+    pub fn round(&self) -> usize {
+        self.axes.iter().map(|axis| axis.round).product()
+    }
 }
 
 /// The offset of position `i`, in elements: `i / period * outer + i % period * inner`.

@@ -9,7 +9,7 @@ use crate::tensor::Update;
 impl Display for Nest {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let formula = &self.contraction.formula;
-        writeln!(f, "{formula}")?;
+        writeln!(f, "{formula}, {}-bit vectors", 8 * self.registers.vector_bytes)?;
         for (number, axis) in self.contraction.axes.iter().enumerate() {
             write!(f, "axis {} = {}, strides", self.name(number), axis.extent)?;
             for operand in (0..=OUTPUT).filter(|&operand| formula.dtype(operand).is_some()) {
@@ -55,15 +55,13 @@ impl Nest {
         let rows = (kernel.axes.iter().enumerate())
             .filter(|(position, axis)| axis.tile > 1 && !kernel.lanes.contains(position));
         let lanes = kernel.lanes.iter().rev().map(|&position| &kernel.axes[position]);
+        let in_round = kernel.axes.iter().filter(|axis| axis.round > 1);
         let prefetches = kernel.prefetches.iter();
         let clauses: [(&str, Vec<String>); 5] = [
             ("sweep", looping.map(|axis| named(axis.axis, axis.length)).collect()),
             ("unroll", rows.map(|(_, axis)| named(axis.axis, axis.tile)).collect()),
             ("lanes", lanes.map(|axis| named(axis.axis, axis.tile)).collect()),
-            (
-                "chains",
-                (kernel.chains > 1).then(|| kernel.chains.to_string()).into_iter().collect(),
-            ),
+            ("interleave", in_round.map(|axis| named(axis.axis, axis.round)).collect()),
             (
                 "prefetch",
                 prefetches.map(|p| format!("{}{:+}", OPERANDS[p.operand], p.distance)).collect(),
@@ -87,6 +85,7 @@ impl Display for Formula {
             Semiring::MaxPlus => ("max", " + "),
             Semiring::MinPlus => ("min", " + "),
             Semiring::SumPlus => ("sum", " + "),
+            Semiring::LogSumExp => ("log-sum-exp", " + "),
         };
         let inputs: Vec<String> = (self.inputs.iter().zip(OPERANDS))
             .map(|(input, name)| {

@@ -1,6 +1,7 @@
-//! Proves that a nest visits each index of its contraction once, and no other memory but scratch.
+//! Proves that a nest visits each index of its contraction once, and no other memory but scratch,
+//! that it adds terms in the order of its summation, and that its kernels fit in the registers.
 
-use super::{Cut, Kernel, MAX_AXES, Nest, OUTPUT, Pack, Stride, TiledAxis};
+use super::{Cut, Deferred, Kernel, MAX_AXES, Nest, OUTPUT, Pack, RegisterFile, Stride, TiledAxis};
 
 macro_rules! require {
     ($condition:expr, $($message:tt)+) => {
@@ -25,7 +26,7 @@ impl Nest {
         let resumes = blocks_a_sum || self.contraction.formula.resumable;
         require!(self.kernel.formula.resumable == resumes, "the kernel is wrong about resuming");
 
-        verify_shape(&self.kernel)?;
+        self.kernel.verify(&self.registers)?;
         require!(self.kernel.axes.len() == axes.len(), "the kernel has the wrong number of axes");
         for tiled in &self.kernel.axes {
             self.verify_range(tiled)?;
@@ -36,6 +37,7 @@ impl Nest {
                 require!(in_place, "axis {} has the wrong stride in operand {operand}", tiled.axis);
             }
         }
+        self.verify_summation()?;
         let mut scratch_used = 0;
         for pack in &self.packs {
             require!(pack.scratch_offset >= scratch_used, "packed blocks overlap");
@@ -45,10 +47,48 @@ impl Nest {
         Ok(())
     }
 
+    fn verify_summation(&self) -> Result<(), String> {
+        let (kernel, axes) = (&self.kernel, &self.contraction.axes);
+        let loops = self.loops.iter().map(|cut| cut.axis).filter(|&axis| axes[axis].is_summed());
+        require!(loops.is_sorted(), "the blocks of the sum are out of order");
+        let first = kernel.axes.iter().take_while(|tiled| !tiled.summed).count();
+        require!(first + self.summation.axes.len() == axes.len(), "the summation lacks an axis");
+
+        let (round, lanes) = (self.summation.round(), self.registers.lanes(&kernel.formula));
+        // Otherwise a second round in one tile would start in the middle of a vector.
+        let repeats_rounds = !kernel.sums_lanes() || (round.is_power_of_two() && round >= lanes);
+        let mut is_whole_inside = true;
+        for (number, wanted) in (first..axes.len()).zip(&self.summation.axes).rev() {
+            let tiled = &kernel.axes[number];
+            let agrees =
+                (tiled.axis, tiled.round, tiled.length) == (number, wanted.round, wanted.block);
+            require!(agrees, "axis {number} is not summed as the summation says");
+            require!(is_whole_inside || tiled.tile == 1, "axis {number} is unrolled too early");
+            is_whole_inside &= tiled.tile == tiled.length;
+            let whole_rounds =
+                tiled.tile == axes[number].extent || tiled.tile.is_multiple_of(tiled.round);
+            let fits =
+                tiled.round == 1 || tiled.tile == tiled.round || (repeats_rounds && whole_rounds);
+            require!(fits, "the tile of axis {number} is not whole rounds");
+        }
+        let in_round = (first..axes.len()).rev().filter(|&number| kernel.axes[number].round > 1);
+        let chains = match kernel.sums_lanes() {
+            true => self.summation.vectors(&self.registers, &kernel.formula),
+            false => self.summation.partial_sums(),
+        };
+        require!(
+            !kernel.sums_lanes() || in_round.eq(kernel.lanes.iter().copied()),
+            "the lanes are not a round"
+        );
+        require!(kernel.chains == chains, "the kernel has the wrong number of partial sums");
+        Ok(())
+    }
+
     /// Every length that the loops pass is whole tiles, but for one edge at the end of the axis.
     fn verify_range(&self, tiled: &TiledAxis) -> Result<(), String> {
         let number = tiled.axis;
         require!(number < self.contraction.axes.len(), "there is no axis {number}");
+        require!(tiled.deferred == Deferred::Nothing, "axis {number} is left to run time");
         let extent = self.contraction.axes[number].extent;
         let share = find(&self.shares, number).unwrap_or(extent);
         let block = find(&self.loops, number).unwrap_or(share);
@@ -72,7 +112,7 @@ impl Nest {
         let same_types = formula.dtype(0) == self.contraction.formula.dtype(input)
             && formula.dtype(OUTPUT) == self.kernel.formula.dtype(input);
         require!(same_types, "the pack of input {input} has the wrong types");
-        verify_shape(&pack.kernel)?;
+        pack.kernel.verify(&self.registers)?;
 
         let mut last_element = 0;
         for read in &self.kernel.axes {
@@ -107,29 +147,41 @@ impl Nest {
     }
 }
 
-fn verify_shape(kernel: &Kernel) -> Result<(), String> {
-    for (position, tiled) in kernel.axes.iter().enumerate() {
-        let earlier = &kernel.axes[..position];
-        require!(earlier.iter().all(|other| other.axis != tiled.axis), "an axis is swept twice");
+impl Kernel {
+    /// Checks all that does not depend on a nest.
+    pub fn verify(&self, registers: &RegisterFile) -> Result<(), String> {
+        for (position, tiled) in self.axes.iter().enumerate() {
+            let earlier = &self.axes[..position];
+            require!(
+                earlier.iter().all(|other| other.axis != tiled.axis),
+                "an axis is swept twice"
+            );
+            require!(
+                tiled.summed || earlier.iter().all(|other| !other.summed),
+                "a sum is outside a free axis"
+            );
+            let steps_evenly = |stride: &Stride| {
+                stride.period > 0
+                    && (tiled.tile.is_multiple_of(stride.period) || tiled.tile == tiled.length)
+            };
+            require!(
+                tiled.tile > 0 && tiled.strides.iter().all(steps_evenly),
+                "axis {} has a broken tile",
+                tiled.axis
+            );
+        }
+        require!(self.lanes.iter().all(|&lane| lane < self.axes.len()), "a lane is no axis");
+        let summed = self.lanes.iter().filter(|&&lane| self.axes[lane].summed).count();
+        require!(summed == 0 || summed == self.lanes.len(), "the lanes mix free and summed axes");
+        require!(self.chains > 0, "the kernel has no accumulators");
+        let (taken, budget) =
+            (self.accumulators(registers), registers.for_accumulators(&self.formula));
         require!(
-            tiled.summed || earlier.iter().all(|other| !other.summed),
-            "a sum is outside a free axis"
+            taken <= budget,
+            "the kernel has {taken} accumulators, but registers for {budget}"
         );
-        let steps_evenly = |stride: &Stride| {
-            stride.period > 0
-                && (tiled.tile.is_multiple_of(stride.period) || tiled.tile == tiled.length)
-        };
-        require!(
-            tiled.tile > 0 && tiled.strides.iter().all(steps_evenly),
-            "axis {} has a broken tile",
-            tiled.axis
-        );
+        Ok(())
     }
-    require!(kernel.lanes.iter().all(|&lane| lane < kernel.axes.len()), "a lane is no axis");
-    let summed = kernel.lanes.iter().filter(|&&lane| kernel.axes[lane].summed).count();
-    require!(summed == 0 || summed == kernel.lanes.len(), "the lanes mix free and summed axes");
-    require!(kernel.chains > 0, "the kernel has no accumulators");
-    Ok(())
 }
 
 fn find(cuts: &[Cut], axis: usize) -> Option<usize> {

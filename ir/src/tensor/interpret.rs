@@ -7,37 +7,32 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use num_complex::{Complex32, Complex64};
+use super::scalar::{Scalar, combine, identity, loader, reduce, with_scalar};
+use super::{Access, Block, Exponent, Home, Label, Op, Program, Region, Rescaling, Update, Value};
+use crate::Semiring;
 
-use super::scalar::{Scalar, combine, identity, loader, reduce};
-use super::{Access, Block, Home, Label, Op, Program, Update, Value};
-use crate::{DType, Semiring};
-
-/// Runs a verified program. Only the bytes of the output's elements are written.
+/// Runs a verified program. Only the bytes of the outputs' elements are written.
 pub fn interpret(program: &Program, call: Call<'_>) -> Result<(), InterpretError> {
+    interpret_stripping(program, call, &mut Exponent::default())
+}
+
+/// The same, and if the program strips exponents, counts them.
+pub fn interpret_stripping(
+    program: &Program,
+    call: Call<'_>,
+    exponent: &mut Exponent,
+) -> Result<(), InterpretError> {
     check_buffers(program, &call)?;
-    match program.arithmetic {
-        DType::Bool => Interpreter::<bool>::run(program, call),
-        DType::I8 => Interpreter::<i8>::run(program, call),
-        DType::I16 => Interpreter::<i16>::run(program, call),
-        DType::I32 => Interpreter::<i32>::run(program, call),
-        DType::I64 => Interpreter::<i64>::run(program, call),
-        DType::U8 => Interpreter::<u8>::run(program, call),
-        DType::U16 => Interpreter::<u16>::run(program, call),
-        DType::U32 => Interpreter::<u32>::run(program, call),
-        DType::U64 => Interpreter::<u64>::run(program, call),
-        DType::F16 | DType::Bf16 | DType::F32 => Interpreter::<f32>::run(program, call),
-        DType::F64 => Interpreter::<f64>::run(program, call),
-        DType::Complex64 => Interpreter::<Complex32>::run(program, call),
-        DType::Complex128 => Interpreter::<Complex64>::run(program, call),
-    }
+    *exponent =
+        with_scalar!(program.arithmetic, T => Interpreter::<T>::run(program, call, *exponent))?;
+    Ok(())
 }
 
 /// The data of one run. Elements are in native byte order, and need no alignment.
 pub struct Call<'a> {
     /// By position.
     pub inputs: &'a [Source<'a>],
-    pub output: Destination<'a>,
+    pub outputs: Vec<Destination<'a>>,
     /// One element of the program's arithmetic type, at the start. Read only if the update has it.
     pub alpha: [u8; 16],
     pub beta: [u8; 16],
@@ -53,7 +48,7 @@ pub struct Source<'a> {
     pub origin: usize,
 }
 
-/// The output's memory.
+/// An output's memory.
 #[derive(Debug)]
 pub struct Destination<'a> {
     pub bytes: &'a mut [u8],
@@ -64,7 +59,7 @@ pub struct Destination<'a> {
 /// Why a run did not finish.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum InterpretError {
-    /// The buffer of this input, or else of the output, is missing or too short.
+    /// The buffer of this input, or else of an output, is missing or too short.
     Buffer { input: Option<usize> },
     /// The arena could not be allocated.
     Memory { bytes: usize },
@@ -76,7 +71,7 @@ impl fmt::Display for InterpretError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Buffer { input: Some(input) } => write!(f, "input {input} leaves its buffer"),
-            Self::Buffer { input: None } => write!(f, "the output leaves its buffer"),
+            Self::Buffer { input: None } => write!(f, "an output leaves its buffer"),
             Self::Memory { bytes } => write!(f, "cannot allocate {bytes} bytes for intermediates"),
             Self::Cancelled => write!(f, "cancelled"),
         }
@@ -89,8 +84,9 @@ fn check_buffers(program: &Program, call: &Call<'_>) -> Result<(), InterpretErro
     for value in &program.values {
         let (input, buffer) = match value.home {
             Home::Input { position, .. } => (Some(position), call.inputs.get(position).copied()),
-            Home::Output => {
-                (None, Some(Source { bytes: call.output.bytes, origin: call.output.origin }))
+            Home::Output { position } => {
+                let output = call.outputs.get(position);
+                (None, output.map(|output| Source { bytes: output.bytes, origin: output.origin }))
             }
             Home::Arena { .. } => continue,
         };
@@ -127,6 +123,7 @@ struct Interpreter<'a, T> {
     arena: Vec<u8>,
     alpha: T,
     beta: T,
+    exponent: Exponent,
     /// By label: the positions that ops now visit, which in a region are one block.
     ranges: Vec<Range<usize>>,
     /// By label: the position of the term at hand. Between ops, the start of its range.
@@ -146,7 +143,11 @@ enum Write {
 }
 
 impl<'a, T: Scalar> Interpreter<'a, T> {
-    fn run(program: &'a Program, call: Call<'a>) -> Result<(), InterpretError> {
+    fn run(
+        program: &'a Program,
+        call: Call<'a>,
+        exponent: Exponent,
+    ) -> Result<Exponent, InterpretError> {
         let bytes = program.arena_bytes();
         let mut arena = Vec::new();
         arena.try_reserve_exact(bytes).map_err(|_| InterpretError::Memory { bytes })?;
@@ -157,26 +158,36 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
             arena,
             alpha: load(&call.alpha),
             beta: load(&call.beta),
+            exponent,
             call,
             ranges: program.labels.iter().map(|label| 0..label.extent).collect(),
             positions: vec![0; program.labels.len()],
             holds_block: vec![false; program.values.len()],
             terms_since_poll: POLL_INTERVAL,
         };
-        program.stages().try_for_each(|(ops, region)| {
-            interpreter.run_stage(&program.ops[ops], region.map_or(&[], |region| &region.blocks))
-        })
+        for (ops, region) in program.stages() {
+            interpreter.run_stage(ops, region)?;
+        }
+        Ok(interpreter.exponent)
     }
 
-    fn run_stage(&mut self, ops: &[Op], blocks: &[Block]) -> Result<(), InterpretError> {
-        let Some((last, others)) = ops.split_last() else { return Ok(()) };
+    fn run_stage(
+        &mut self,
+        ops: Range<usize>,
+        region: Option<&Region>,
+    ) -> Result<(), InterpretError> {
+        let program = self.program;
+        let Some((last, others)) = program.ops[ops.clone()].split_last() else { return Ok(()) };
+        let blocks = region.map_or(&[][..], |region| &region.blocks);
+        let aligns = region.is_some_and(|region| program.aligns(region));
         for op in others {
             self.holds_block[op.result.value.index()] = true;
         }
         let kept = last.result.distinct_labels();
-        let write = match blocks.iter().all(|block| kept.binary_search(&block.label).is_ok()) {
+        let is_kept = |block: &Block| kept.binary_search(&block.label).is_ok();
+        let write = match !aligns && blocks.iter().all(is_kept) {
             true => self.prepare(last)?,
-            false => self.clear(&last.result)?,
+            false => self.clear(last)?,
         };
         for block in blocks {
             self.enter_block(block, 0);
@@ -186,6 +197,10 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
             for op in others {
                 let write = self.prepare(op)?;
                 self.run_op(op, write)?;
+                self.rescale(op, aligns.then_some(Rescaling::Slice));
+            }
+            if aligns {
+                self.align(last);
             }
             self.run_op(last, write)?;
             if !self.next_block(blocks) {
@@ -195,7 +210,31 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
         for block in blocks {
             self.ranges[block.label.index()] = 0..self.program.extent(block.label);
         }
+        self.rescale(last, program.rescaling_after(ops.end - 1));
         Ok(())
+    }
+
+    fn rescale(&mut self, op: &Op, rescaling: Option<Rescaling>) {
+        let Some(rescaling) = rescaling else { return };
+        let value = self.program.value(op.result.value);
+        let mut exponent = self.exponent;
+        exponent.rescale(rescaling, value.dtype, self.elements(value));
+        self.exponent = exponent;
+    }
+
+    /// Before the op that adds a slice's share to the sum.
+    fn align(&mut self, op: &Op) {
+        let [share, sum] = [&op.inputs[0], &op.result].map(|it| self.program.value(it.value));
+        let (mut exponent, mut copy) = (self.exponent, self.elements(share).to_vec());
+        exponent.align(sum.dtype, &mut copy, self.elements(sum));
+        self.elements(share).copy_from_slice(&copy);
+        self.exponent = exponent;
+    }
+
+    /// Of a dense value that is no input.
+    fn elements(&mut self, value: &Value) -> &mut [u8] {
+        let (bytes, origin) = self.memory(value);
+        bytes.get_mut(origin..origin + value.bytes()).unwrap_or_default()
     }
 
     fn enter_block(&mut self, block: &Block, start: usize) {
@@ -228,19 +267,23 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
         let shape = &self.program.value(op.result.value).shape;
         let spans_axes = (op.result.labels().zip(shape))
             .all(|(label, &length)| self.ranges[label.index()].len() == length);
-        if op.result.is_permutation() && spans_axes && !self.is_empty(op) {
+        if op.result.is_permutation() && spans_axes && !self.is_empty(op) && !op.accumulates {
             return Ok(Write::Replace);
         }
-        self.clear(&op.result)
+        self.clear(op)
     }
 
     fn is_empty(&self, op: &Op) -> bool {
-        op.accesses().flat_map(Access::labels).any(|label| self.ranges[label.index()].is_empty())
+        let mut labels = op.accesses().flat_map(Access::labels);
+        labels.any(|label| self.ranges[label.index()].is_empty())
     }
 
-    /// Gives every cell of a value what it holds if no term reaches it.
-    fn clear(&mut self, access: &Access) -> Result<Write, InterpretError> {
-        let value = self.program.value(access.value);
+    /// Gives every cell of an op's result what it holds if no term reaches it.
+    fn clear(&mut self, op: &Op) -> Result<Write, InterpretError> {
+        if op.accumulates {
+            return Ok(Write::Accumulate);
+        }
+        let value = self.program.value(op.result.value);
         for cell in 0..value.element_count() {
             self.poll(1)?;
             let (mut rest, mut offset) = (cell, 0);
@@ -248,7 +291,7 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
                 offset += (rest % length) as isize * stride;
                 rest /= length;
             }
-            let cleared = match self.update_of(value) {
+            let cleared = match self.program.update_of(op) {
                 Update::ScaleAdd => self.beta.times(self.load(value, offset)),
                 _ => identity(self.program.semiring),
             };
@@ -262,7 +305,11 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
             return Ok(());
         }
         let value = self.program.value(op.result.value);
-        let update = self.update_of(value);
+        let (update, arithmetic) = (self.program.update_of(op), self.program.arithmetic);
+        let alpha = match op.coefficient.is_one() {
+            true => self.alpha,
+            false => loader::<T>(arithmetic)(&op.coefficient.to_bytes(arithmetic)),
+        };
         let kept = op.result.distinct_labels();
         let mut summed = op.summed_labels();
         summed.sort_by_key(|label| self.ranges[label.index()].len());
@@ -275,7 +322,7 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
                 self.add_terms(&readers, &summed, inner, &mut sum)?;
                 let mut result = sum.finish();
                 if update != Update::Assign {
-                    result = self.alpha.times(result);
+                    result = alpha.times(result);
                 }
                 if write == Write::Accumulate {
                     result = reduce(self.program.semiring, self.load(value, offset), result);
@@ -347,7 +394,7 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
             let element = if reader.conjugates { element.conjugate() } else { element };
             term = Some(term.map_or(element, |left| combine(semiring, left, element)));
         }
-        term.unwrap_or(identity(semiring))
+        term.unwrap_or_else(|| T::from_integer(1))
     }
 
     fn reader<'b>(&self, access: &'b Access, inner: Option<Label>) -> Reader<'b, T>
@@ -367,7 +414,7 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
             value,
             load: loader(value.dtype),
             step: (!access.has_padding()).then_some(step),
-            conjugates: matches!(value.home, Home::Input { conjugate: true, .. }),
+            conjugates: self.program.conjugates(access),
             absorbs: crate::identity_wraps(self.program.semiring, self.program.arithmetic)
                 && access.has_padding(),
         }
@@ -394,17 +441,15 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
         Some(offset)
     }
 
-    fn update_of(&self, value: &Value) -> Update {
-        if value.home == Home::Output { self.program.update } else { Update::Assign }
-    }
-
     fn bytes_at(&self, value: &Value, offset: isize) -> &[u8] {
         let (bytes, origin) = match value.home {
             Home::Input { position, .. } => {
                 (self.call.inputs[position].bytes, self.call.inputs[position].origin)
             }
             Home::Arena { offset } => (&self.arena[..], offset),
-            Home::Output => (&*self.call.output.bytes, self.call.output.origin),
+            Home::Output { position } => {
+                (&*self.call.outputs[position].bytes, self.call.outputs[position].origin)
+            }
         };
         &bytes[origin.wrapping_add_signed(offset * value.dtype.size() as isize)..]
     }
@@ -414,12 +459,21 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
     }
 
     fn store(&mut self, value: &Value, offset: isize, element: T) {
-        let (bytes, origin) = match value.home {
-            Home::Arena { offset } => (&mut self.arena[..], offset),
-            _ => (&mut *self.call.output.bytes, self.call.output.origin),
-        };
+        let (bytes, origin) = self.memory(value);
         let start = origin.wrapping_add_signed(offset * value.dtype.size() as isize);
         element.store(value.dtype, &mut bytes[start..]);
+    }
+
+    /// The buffer of a value that is written, and where its element zero is.
+    fn memory(&mut self, value: &Value) -> (&mut [u8], usize) {
+        match value.home {
+            Home::Arena { offset } => (&mut self.arena[..], offset),
+            Home::Output { position } => {
+                let Destination { bytes, origin } = &mut self.call.outputs[position];
+                (&mut **bytes, *origin)
+            }
+            Home::Input { .. } => unreachable!("a verified program writes no input"),
+        }
     }
 
     fn poll(&mut self, terms: usize) -> Result<(), InterpretError> {

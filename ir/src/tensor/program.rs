@@ -4,15 +4,19 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::Coefficient;
 use crate::{DType, Semiring};
 
-/// A whole einsum as a sequence of ops. The last op writes the output.
+/// Ops in the order that they run, from any number of inputs to one output or more.
+///
+/// A value is the reduction of all the ops that write it, and those come before any that reads it.
+/// So the ops form a directed acyclic graph, and one that is moved later still reads the same.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Program {
     /// The type that every op computes in. Never `f16` or `bf16`, which compute in `f32`.
     pub arithmetic: DType,
     pub semiring: Semiring,
-    /// How the last op combines its result with the output.
+    /// How the result is combined with the output. Only a program with one result may scale it.
     pub update: Update,
     /// Indexed by [`Label`].
     pub labels: Vec<LabelInfo>,
@@ -60,6 +64,8 @@ pub struct Value {
     /// In elements, from the element whose indices are all zero.
     pub strides: Vec<isize>,
     pub home: Home,
+    /// What the text calls it, if not by its home and number.
+    pub name: Option<String>,
 }
 
 /// Where a value lives.
@@ -73,28 +79,75 @@ pub enum Home {
     Arena {
         offset: usize,
     },
-    Output,
+    Output {
+        position: usize,
+    },
 }
 
-/// Reduces, over every label that the result lacks, the combination of one or two inputs.
+/// Reduces, over every label that the result lacks, the combination of its inputs.
 ///
 /// Cells of the result that several terms reach accumulate them, and cells that none reaches hold
 /// the reduction's identity.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Op {
+    /// At most two in a verified program. With none, each term is the empty product, 1.
     pub inputs: SmallVec<[Access; 2]>,
     pub result: Access,
+    /// Multiplies each sum.
+    pub coefficient: Coefficient,
+    /// Whether the sums are reduced into what earlier ops wrote, and do not replace it.
+    pub accumulates: bool,
+}
+
+impl Op {
+    /// An op that assigns its result, unscaled.
+    pub fn new(inputs: impl IntoIterator<Item = Access>, result: Access) -> Op {
+        let inputs = inputs.into_iter().collect();
+        Op { inputs, result, coefficient: Coefficient::ONE, accumulates: false }
+    }
 }
 
 /// A value, and the position along each of its axes.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Access {
     pub value: ValueId,
     pub indices: Vec<Index>,
+    pub load: Load,
+}
+
+impl Access {
+    pub fn new(value: ValueId, indices: Vec<Index>) -> Access {
+        Access { value, indices, load: Load::Plain }
+    }
+
+    /// Reads the conjugate of what it read.
+    pub fn conjugate(&mut self) {
+        self.load = match self.load {
+            Load::Plain => Load::Conjugate,
+            Load::Conjugate => Load::Plain,
+            Load::RealPart => Load::RealPart,
+        };
+    }
+
+    /// Replaces each label by the one that `rename` gives for it.
+    pub fn relabel(&mut self, mut rename: impl FnMut(Label) -> Label) {
+        for term in self.indices.iter_mut().flat_map(|index| &mut index.terms) {
+            term.label = rename(term.label);
+        }
+    }
+}
+
+/// What an op takes from each element that it reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Load {
+    Plain,
+    Conjugate,
+    /// Only for a `permute` from a complex value into a real one.
+    RealPart,
 }
 
 /// A position along one axis: `offset + sum(coefficient * label)`.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Index {
     /// None for a fixed position, one for a label or a stride, two for a window (position first).
     pub terms: SmallVec<[Term; 2]>,
@@ -104,7 +157,7 @@ pub struct Index {
     pub padded: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Term {
     /// Positive.
     pub coefficient: usize,
@@ -142,6 +195,9 @@ pub enum Update {
     Scale,
     /// `out = alpha * result + beta * out`
     ScaleAdd,
+    /// `out * 2^exponent = result`, with an [`Exponent`](super::Exponent) that the run counts. No
+    /// op and no nest has this update: values are rescaled between ops.
+    StripExponent,
 }
 
 /// A run of ops that executes a block of some labels at a time.

@@ -3,7 +3,8 @@
 use half::{bf16, f16};
 use num_complex::Complex;
 
-use crate::{DType, Semiring};
+use crate::dtype::DType;
+use crate::semiring::{Combination, Reduction, Semiring, combination_of, reduction_of};
 
 /// A type that a program computes in.
 pub(super) trait Scalar: Copy + PartialEq {
@@ -20,6 +21,9 @@ pub(super) trait Scalar: Copy + PartialEq {
     fn conjugate(self) -> Self {
         self
     }
+    fn log_sum(self, _: Self) -> Self {
+        unreachable!("the verifier allows log-sum-exp only for floats")
+    }
 
     /// Only asked for numbers that the type can hold.
     fn from_integer(number: i128) -> Self;
@@ -29,30 +33,50 @@ pub(super) trait Scalar: Copy + PartialEq {
     fn store(self, dtype: DType, bytes: &mut [u8]);
 }
 
+/// Evaluates an expression with a name for the [`Scalar`] that an arithmetic type stands for.
+macro_rules! with_scalar {
+    ($arithmetic:expr, $T:ident => $body:expr) => {
+        with_scalar!($arithmetic, $T, $body;
+            Bool: bool, I8: i8, I16: i16, I32: i32, I64: i64, U8: u8, U16: u16, U32: u32, U64: u64,
+            F16: f32, Bf16: f32, F32: f32, F64: f64,
+            Complex64: num_complex::Complex32, Complex128: num_complex::Complex64)
+    };
+    ($arithmetic:expr, $T:ident, $body:expr; $($dtype:ident: $type:ty),*) => {
+        match $arithmetic {
+            $($crate::DType::$dtype => {
+                type $T = $type;
+                $body
+            })*
+        }
+    };
+}
+pub(super) use with_scalar;
+
 /// The result of reducing nothing.
 pub(super) fn identity<T: Scalar>(semiring: Semiring) -> T {
-    match semiring {
-        Semiring::SumProduct | Semiring::SumPlus => T::ZERO,
-        Semiring::MaxPlus => T::BOUNDS[0],
-        Semiring::MinPlus => T::BOUNDS[1],
+    match reduction_of(semiring) {
+        Reduction::Sum => T::ZERO,
+        Reduction::Max | Reduction::LogSum => T::BOUNDS[0],
+        Reduction::Min => T::BOUNDS[1],
     }
 }
 
 /// Joins two terms.
 pub(super) fn reduce<T: Scalar>(semiring: Semiring, left: T, right: T) -> T {
-    match semiring {
-        Semiring::SumProduct | Semiring::SumPlus => left.plus(right),
-        Semiring::MaxPlus if right.is_above(left) => right,
-        Semiring::MinPlus if right.is_below(left) => right,
-        Semiring::MaxPlus | Semiring::MinPlus => left,
+    match reduction_of(semiring) {
+        Reduction::Sum => left.plus(right),
+        Reduction::Max if right.is_above(left) => right,
+        Reduction::Min if right.is_below(left) => right,
+        Reduction::Max | Reduction::Min => left,
+        Reduction::LogSum => left.log_sum(right),
     }
 }
 
 /// Joins the two operands of one term.
 pub(super) fn combine<T: Scalar>(semiring: Semiring, left: T, right: T) -> T {
-    match semiring {
-        Semiring::SumProduct => left.times(right),
-        _ => left.plus(right),
+    match combination_of(semiring) {
+        Combination::Product => left.times(right),
+        Combination::Sum => left.plus(right),
     }
 }
 
@@ -170,6 +194,11 @@ macro_rules! floats {
             fn is_below(self, other: Self) -> bool {
                 self < other || self.is_nan()
             }
+            fn log_sum(self, other: Self) -> Self {
+                // Equal infinities have no difference.
+                let gap = if self == other { 0.0 } else { (self - other).abs() };
+                self.max(other) + (-gap).exp().ln_1p()
+            }
             fn from_integer(number: i128) -> Self {
                 number as Self
             }
@@ -208,7 +237,12 @@ macro_rules! floats {
                 Complex::new(real as $type, imaginary as $type)
             }
             fn store(self, dtype: DType, bytes: &mut [u8]) {
-                let part = if dtype == DType::Complex64 { DType::F32 } else { DType::F64 };
+                let part = match dtype {
+                    DType::Complex64 => DType::F32,
+                    DType::Complex128 => DType::F64,
+                    // The op reads the real part.
+                    real => return self.re.store(real, bytes),
+                };
                 self.re.store(part, bytes);
                 self.im.store(part, &mut bytes[part.size()..]);
             }
@@ -219,7 +253,8 @@ floats!(f32 f64);
 
 fn store_float(number: f64, dtype: DType, bytes: &mut [u8]) {
     match dtype {
-        DType::F16 => put(bytes, f16::from_f32(number as f32).to_ne_bytes()),
+        // On AArch64 `from_f32` is an instruction, which follows the thread's rounding direction.
+        DType::F16 => put(bytes, f16::from_f32_const(number as f32).to_ne_bytes()),
         DType::Bf16 => put(bytes, bf16::from_f32(number as f32).to_ne_bytes()),
         DType::F32 => put(bytes, (number as f32).to_ne_bytes()),
         _ => put(bytes, number.to_ne_bytes()),

@@ -36,7 +36,7 @@ fn run(text: &str, inputs: &[&[f64]], old: &[f64], stop: bool) -> Result<Vec<u8>
     };
     let call = Call {
         inputs: &inputs.iter().map(|bytes| Source { bytes, origin: 0 }).collect::<Vec<_>>(),
-        output: Destination { bytes: &mut output, origin: 0 },
+        outputs: vec![Destination { bytes: &mut output, origin: 0 }],
         alpha: scalar(2.0),
         beta: scalar(3.0),
         cancelled: &AtomicBool::new(stop),
@@ -181,4 +181,22 @@ fn failures_are_errors() {
     let huge = "arithmetic u8 input %x: u8[] arena %t: u8[4611686018427387904] offset 0
         output %y: u8[] %t[0] = permute %x[] %y[] = permute %t[0]";
     assert_eq!(run(huge, &[&[1.0]], &[0.0], false), Err(InterpretError::Memory { bytes: 1 << 62 }));
+}
+
+#[test]
+fn ops_scale_their_sums_and_add_to_their_result() {
+    let text = "arithmetic u8 labels i = 2, j = 2 input %a: u8[2] output %y: u8[3]
+        %y[2] = 2 * ones
+        %y[i] += 3 * permute %a[i]
+        for j step 1 { %y[i + 1] += -1 * contract %a[i], %a[j] over j }";
+    gives(text, &[&[1.0, 2.0]], &[3.0, 3.0, 252.0]);
+}
+
+#[test]
+fn an_op_may_read_a_conjugate_or_a_real_part() {
+    let text = "arithmetic complex128 input %a: complex64[] conjugate
+        arena %t: complex128[] offset 0 output %y: f32[]
+        %t[] = (0, 0.5) * contract conj(%a[]), conj(%a[])
+        %y[] = permute real(%t[])";
+    gives(text, &[&[1.0, 3.0]], &[-3.0]);
 }

@@ -8,5 +8,5 @@ use einsumc_ir::tensor::{ParseError, Program};
 
 /// Parses a program whose version line is left out.
 fn parse(body: &str) -> Result<Program, ParseError> {
-    einsumc_ir::tensor::parse(&format!("einsumc-ir 1 {body}"))
+    einsumc_ir::tensor::parse(&format!("einsumc-ir 2 {body}"))
 }

@@ -11,6 +11,31 @@ fn the_first_version_opens_and_prints_as_it_was_saved() {
     assert_eq!(program.arena_bytes(), 704 + 48);
 }
 
+/// Every construct that the second version adds. It must always open too.
+const VERSION_2: &str = include_str!("version2.ir");
+
+#[test]
+fn the_second_version_opens_and_prints_as_it_was_saved() {
+    let program = parse(VERSION_2).unwrap();
+    assert_eq!(program.to_string(), VERSION_2);
+    assert_eq!(program.outputs().count(), 3);
+}
+
+#[test]
+fn a_program_is_printed_in_the_earliest_version_that_has_all_it_needs() {
+    assert_eq!(parse(&VERSION_1.replace("-ir 1", "-ir 2")).unwrap().to_string(), VERSION_1);
+    let error = parse(&VERSION_2.replace("-ir 2", "-ir 1")).unwrap_err();
+    assert_eq!(error.to_string(), "line 1: this program needs version 2 of the IR, not 1");
+}
+
+#[test]
+fn a_default_name_gives_way_to_a_given_one() {
+    let mut program = parse(VERSION_2).unwrap();
+    program.values[0].name = Some("t0".to_owned());
+    assert_eq!(program.value_names()[..3], ["t0", "in1", "t0_"]);
+    assert_eq!(parse(&program.to_string()).unwrap().ops, program.ops);
+}
+
 #[test]
 fn layout_comments_and_value_names_are_free() {
     let edited = VERSION_1.replace("%in0", "%image").replace('\n', " # a remark\r\n");
@@ -31,9 +56,17 @@ fn any_label_name_survives() {
 #[test]
 fn errors_name_the_line_and_the_cause() {
     let cases = [
-        ("einsumc-ir 1", "", "line 1: IR text starts with `einsumc-ir 1`"),
-        ("-ir 1", "-ir 2 !", "line 1: this is version 2 of the IR, and only version 1 can be read"),
-        ("scale-add", "add", "line 4: `add` is not one of assign, scale, scale-add"),
+        ("einsumc-ir 1", "", "line 1: IR text starts with `einsumc-ir` and its version"),
+        (
+            "-ir 1",
+            "-ir 3 !",
+            "line 1: this is version 3 of the IR, and only versions 1 to 2 can be read",
+        ),
+        (
+            "scale-add",
+            "add",
+            "line 4: `add` is not one of assign, scale, scale-add, strip-exponent",
+        ),
         ("r = 3", "b = 3", "line 6: `b` is declared twice"),
         ("r = 3", "r = 99999999999999999999", "line 6: cannot read `99999999999999999999`"),
         ("r = 3", r#""\u{d800}" = 3"#, r#"line 6: cannot read `"\u{d800}"`"#),
@@ -47,7 +80,11 @@ fn errors_name_the_line_and_the_cause() {
         ("= permute", "= reduce", "line 23: this op is a `permute`"),
         ("%t3[r]", "%t4[r]", "line 23: `%t4` is not declared"),
         ("%t3[r]", "%t3[r + 1]", "line 23: positions 1 to 3 leave axis 0, of length 3"),
-        ("permute %t3[r]", "permute", "line 23: unexpected end of the text, expected value"),
+        (
+            "permute %t3[r]",
+            "permute",
+            "line 23: unexpected end of the text, expected value or name",
+        ),
     ];
     for (old, new, message) in cases {
         assert_eq!(parse(&VERSION_1.replace(old, new)).unwrap_err().to_string(), message);

@@ -1,4 +1,4 @@
-use einsumc_ir::tensor::{Home, Label, Program, ValueId, verify};
+use einsumc_ir::tensor::{Home, Label, Load, Program, ValueId, verify};
 
 use crate::parse;
 
@@ -100,14 +100,68 @@ fn values_are_written_once_and_before_they_are_read() {
         ("permute %w", "permute %v", "read before it is written"),
         ("%v[i, j] = permute", "%w[i, j] = permute", "an input is written"),
         ("%b[n, j] = contract", "%a[n, j] = contract", "written twice"),
-        ("%s[j] = reduce", "%y[j] = reduce", "no other, writes the output"),
+        ("%b[n, j] = contract", "%y[j] = reduce %a[n, j] over n %b[n, j] = contract", "last op"),
         ("permute %s[j]", "permute %y[j]", "read before it is written"),
         ("permute %s[j]", "permute %b[0, j]", "outlives"),
         ("output %y", "arena %u: f32[] offset 0 output %y", "no op writes"),
-        ("output %y", "output %z: f32[] output %y", "already an output"),
+        ("output %y", "output %z: f32[] output %y", "no op writes"),
         ("output %y", "input %y", "no output"),
     ];
     refuses(CHAIN, &edits);
+}
+
+const SUM: &str = "
+    arithmetic complex64
+    labels i = 2
+    input %x: complex64[2]
+    arena %s: complex64[2] offset 0
+    arena %t: complex64[2] offset 64
+    output %y: complex64[2]
+    output %z: f16[2]
+    %s[i] = permute %x[i]
+    %t[i] = permute conj(%x[i])
+    %s[i] += 0.5 * permute %t[i]
+    %y[i] = permute %s[i]
+    %z[i] = permute real(%y[i])";
+
+#[test]
+fn a_value_is_complete_before_it_is_read() {
+    let edits = [
+        ("%s[i] = permute", "%s[i] += permute", "before it is written"),
+        ("conj(%x[i])", "%s[i]", "after it is read"),
+        ("* permute %t", "* permute %s", "after it is read"),
+        ("offset 64", "offset 0", "overlaps"),
+        (
+            "%s[i] += 0.5 * permute %t[i]\n    %y[i] = permute %s[i]",
+            "for i step 2 { %s[i] += permute %t[i] %y[i] = permute %s[i] }",
+            "last op",
+        ),
+    ];
+    refuses(SUM, &edits);
+}
+
+#[test]
+fn coefficients_and_real_parts_suit_their_types() {
+    let edits = [
+        ("0.5 *", "1e999 *", "cannot be scaled by inf"),
+        ("labels", "semiring sum-plus labels", "needs sum-product"),
+        ("labels", "update scale labels", "one output"),
+        ("real(%y[i])", "%y[i]", "cannot be stored"),
+        ("%z: f16", "%z: f64", "cannot be stored"),
+        ("%z: f16", "%z: complex64", "a real part"),
+        ("permute real", "2 * permute real", "a real part"),
+        ("%s: complex64", "%s: f32", "cannot be stored"),
+    ];
+    refuses(SUM, &edits);
+
+    let valid = "arithmetic i32 input %x: bool[] output %y: i32[] %y[] = -3 * permute %x[]";
+    let edits = [
+        ("-3", "0.5", "cannot be scaled"),
+        ("-3", "(1, 1)", "cannot be scaled"),
+        ("-3", "1e17", "cannot be scaled"),
+        ("arithmetic i32", "arithmetic bool", "cannot be scaled"),
+    ];
+    refuses(valid, &edits);
 }
 
 #[test]
@@ -144,7 +198,7 @@ fn arena_values_are_dense_aligned_and_apart() {
 fn programs_that_no_text_gives_are_refused_too() {
     let edits: [fn(&mut Program); 8] = [
         |program| program.ops.clear(),
-        |program| program.ops[0].inputs.clear(),
+        |program| program.ops[0].result.load = Load::Conjugate,
         |program| program.ops[0].result.value = ValueId(99),
         |program| program.ops[0].result.indices[0].terms[0].label = Label(99),
         |program| program.regions[0].ops.end = 99,

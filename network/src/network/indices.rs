@@ -1,8 +1,10 @@
-//! Questions about a network's indices.
+//! Queries of a network's indices.
+
+use std::collections::BTreeMap;
 
 use super::{Network, TensorId};
-use crate::Result;
 use crate::storage::number;
+use crate::{Result, Tensor};
 
 impl Network {
     /// Whether some tensor has this index.
@@ -14,6 +16,11 @@ impl Network {
     pub fn size(&self, index: &str) -> Result<usize> {
         let (id, axis) = self.legs(index)?.first().expect("a listed index names an axis");
         Ok(self.tensors[id].storage().size(*axis))
+    }
+
+    /// The size of every index.
+    pub fn sizes(&self) -> BTreeMap<&str, usize> {
+        self.tensors().flat_map(Tensor::sizes).collect()
     }
 
     /// Every index.

@@ -1,8 +1,9 @@
 //! Changes to a network by index, and its contraction.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use einsumc::Stripped;
 use einsumc::{Options, Path};
 use rustc_hash::FxHashSet;
 
@@ -23,6 +24,15 @@ impl Network {
         self.update(ids, |tensor| Ok(tensor.renamed(&renaming)))
     }
 
+    /// Renames every index to `{prefix}0`, `{prefix}1` and so on, in order of appearance. Returns the
+    /// new name of each old one.
+    pub fn reset_indices(&mut self, prefix: &str) -> Result<BTreeMap<String, String>> {
+        let pair = |(number, index): (usize, &str)| (index.to_owned(), format!("{prefix}{number}"));
+        let names: BTreeMap<_, _> = self.indices().into_iter().enumerate().map(pair).collect();
+        self.rename(&names)?;
+        Ok(names)
+    }
+
     /// Fixes `index` at one position in every tensor, and drops it.
     pub fn select(&mut self, index: &str, position: usize) -> Result<()> {
         self.update(self.holders(index)?, |tensor| tensor.select(index, position))
@@ -36,16 +46,15 @@ impl Network {
     /// Makes one index of each group of [`parallel_indices`](Self::parallel_indices), under the
     /// name of its first. The network's value stays the same.
     pub fn fuse_parallel(&mut self) -> Result<()> {
-        let groups = self.parallel_indices().into_iter();
-        let groups: Vec<_> = groups.map(|group| (self.ids_with(&group), owned(group))).collect();
-        self.edit(|batch| {
-            for (ids, group) in &groups {
-                for &id in ids {
-                    batch.replace(id, batch.get(id)?.fuse(group, &group[0])?)?;
-                }
-            }
-            Ok(())
-        })
+        let named = |group: Vec<&str>| (group[0].to_owned(), owned(group));
+        self.fuse_groups(self.parallel_indices().into_iter().map(named).collect())
+    }
+
+    /// Makes one index of `index` and those that are parallel to it, if any are, under its name.
+    pub fn fuse_parallel_to(&mut self, index: &str) -> Result<()> {
+        self.legs(index)?;
+        let group = self.parallel_indices().into_iter().filter(|group| group.contains(&index));
+        self.fuse_groups(group.map(|group| (index.to_owned(), owned(group))).collect())
     }
 
     /// The complex conjugate, with the same ids and indices.
@@ -84,6 +93,12 @@ impl Network {
         Einsum::new(self.tensors()).options(options).run()
     }
 
+    /// [`contract_with`](Self::contract_with), as a mantissa and an exponent, for a value beyond the
+    /// range of `f64`.
+    pub fn contract_strip_exponent(&self, options: &Options) -> Result<Stripped<Tensor>> {
+        Einsum::new(self.tensors()).options(options).run_strip_exponent()
+    }
+
     /// Contracts the tensors that have an inner `index` into one, which takes the place and the id
     /// of the first. Every inner index that only they have is summed too, so the network's value
     /// stays the same.
@@ -103,6 +118,19 @@ impl Network {
             batch.replace(ids[0], product)?;
             ids[1..].iter().try_for_each(|&id| batch.remove(id).map(drop))?;
             Ok(ids[0])
+        })
+    }
+
+    /// Each group of parallel indices comes after the name that it gets.
+    fn fuse_groups(&mut self, groups: Vec<(String, Vec<String>)>) -> Result<()> {
+        let holders: Vec<_> = groups.iter().map(|(_, group)| self.ids_with(group)).collect();
+        self.edit(|batch| {
+            for ((fused, group), ids) in groups.iter().zip(holders) {
+                for id in ids {
+                    batch.replace(id, batch.get(id)?.fuse(group, fused)?)?;
+                }
+            }
+            Ok(())
         })
     }
 

@@ -81,14 +81,14 @@ impl Storage {
     pub fn axpby<A: Scalar, B: Scalar>(&self, a: A, other: &Storage, b: B) -> Result<Storage> {
         let geometry = self.common_geometry(other)?;
         let dtype = promote([self.dtype(), other.dtype(), A::DTYPE, B::DTYPE]);
-        let mut total = Storage::zeros(dtype, geometry.clone())?;
+        let mut total = Storage::zeroed(dtype, geometry.clone())?;
         total.write(&geometry, self, Some(a.to_complex()))?;
         total.write(&geometry, other, Some(b.to_complex()))?;
         Ok(total)
     }
 
     pub(crate) fn zeros_like(&self) -> Result<Storage> {
-        Storage::zeros(self.dtype(), Geometry::row_major(&self.dims(), self.axis_classes())?)
+        Storage::zeroed(self.dtype(), Geometry::row_major(&self.dims(), self.axis_classes())?)
     }
 
     fn common_geometry(&self, other: &Storage) -> Result<Geometry> {

@@ -1,6 +1,6 @@
 //! An einsum of storages, restated as an einsum of their payloads.
 
-use einsumc::{DType, Options, Path, Spec, View};
+use einsumc::{DType, Options, Path, Spec, Stripped, View};
 use num_complex::Complex64;
 
 use super::{Geometry, Storage, number, view_mut};
@@ -46,7 +46,16 @@ impl<'a> Contraction<'a> {
     }
 
     pub fn run(&self, options: &Options) -> Result<Storage> {
-        let payload = options.einsum(self.spec(&self.output)?.as_str(), self.payloads()?)?;
+        self.storage(options.einsum(self.spec(&self.output)?.as_str(), self.payloads()?)?)
+    }
+
+    pub fn run_strip_exponent(&self, options: &Options) -> Result<Stripped<Storage>> {
+        let Stripped { mantissa, binary_exponent } =
+            options.einsum_strip_exponent(self.spec(&self.output)?.as_str(), self.payloads()?)?;
+        Ok(Stripped { mantissa: self.storage(mantissa)?, binary_exponent })
+    }
+
+    fn storage(&self, payload: einsumc::Tensor) -> Result<Storage> {
         let classes = number(&self.output).0;
         let geometry = Geometry { classes, ..Geometry::dense(payload.layout()) };
         Ok(match payload.dtype() {
@@ -80,7 +89,7 @@ impl<'a> Contraction<'a> {
     }
 
     fn payloads(&self) -> Result<Vec<View<'a>>> {
-        self.operands.iter().map(|operand| operand.payload()).collect()
+        self.operands.iter().map(|operand| operand.payload_view()).collect()
     }
 }
 

@@ -3,6 +3,7 @@
 mod arithmetic;
 mod contraction;
 mod geometry;
+mod operators;
 mod reshape;
 
 use std::fmt;
@@ -28,6 +29,9 @@ use crate::{Result, Scalar};
 /// stored: classes `[0, 0]` are a diagonal matrix. Such a zero stays zero even beside a NaN.
 ///
 /// Clones, permutations and views share the payload until one of them is written to.
+///
+/// References take the operators `+` and `-`, and `*` with a number on either side. Like the methods
+/// that they stand for, these give a `Result`: `(&a + &b)?`.
 ///
 /// ```
 /// use einsumc_network::{Storage, StorageKind};
@@ -69,6 +73,11 @@ impl Storage {
     pub fn column_major<T: Scalar>(elements: Vec<T>, dims: &[usize]) -> Result<Storage> {
         let geometry = Geometry::dense(View::column_major(&elements, dims)?.layout());
         Ok(Storage::new(elements, geometry))
+    }
+
+    /// Dense, row-major zeros of the type `T`.
+    pub fn zeros<T: Scalar>(dims: &[usize]) -> Result<Storage> {
+        Storage::zeroed(T::DTYPE, Geometry::row_major(dims, 0..dims.len())?)
     }
 
     /// Storage of `rank` axes, at least one, with `elements` where all positions are equal.
@@ -133,6 +142,26 @@ impl Storage {
         self.geometry.dims()
     }
 
+    /// The stored elements alone, as dense storage of the [`payload_dims`](Self::payload_dims). No
+    /// element is copied.
+    ///
+    /// ```
+    /// let diagonal = einsumc_network::Storage::diagonal(vec![1.0, 2.0], 3)?;
+    /// assert_eq!(diagonal.payload_len(), 2);
+    /// assert_eq!(diagonal.payload().to_vec::<f64>()?, [1.0, 2.0]);
+    /// # Ok::<(), einsumc_network::Error>(())
+    /// ```
+    #[must_use]
+    pub fn payload(&self) -> Storage {
+        let classes: Vec<usize> = (0..self.payload_dims().len()).collect();
+        self.with_geometry(self.geometry.with_classes(&classes))
+    }
+
+    /// The number of elements in the payload.
+    pub fn payload_len(&self) -> usize {
+        self.geometry.len()
+    }
+
     /// The size of each payload axis.
     pub fn payload_dims(&self) -> &[usize] {
         &self.geometry.extents
@@ -182,6 +211,19 @@ impl Storage {
         self.converted(self.dtype(), 0..self.rank())
     }
 
+    /// The same elements as complex numbers, with the same classes.
+    pub fn to_complex(&self) -> Result<Storage> {
+        match self.dtype() {
+            DType::F64 => self.converted(DType::Complex128, self.axis_classes()),
+            _ => Ok(self.clone()),
+        }
+    }
+
+    /// Every logical element, in column-major order.
+    pub fn to_column_major_vec<T: Scalar>(&self) -> Result<Vec<T>> {
+        self.arrange(&(0..self.rank()).rev().collect::<Vec<_>>()).to_vec()
+    }
+
     /// Every logical element, in row-major order.
     pub fn to_vec<T: Scalar>(&self) -> Result<Vec<T>> {
         check_fits(self.dtype(), T::DTYPE)?;
@@ -198,7 +240,7 @@ impl Storage {
     }
 
     /// `geometry` must be row-major.
-    fn zeros(dtype: DType, geometry: Geometry) -> Result<Storage> {
+    fn zeroed(dtype: DType, geometry: Geometry) -> Result<Storage> {
         Ok(match dtype {
             DType::F64 => Storage::new(collect(repeat_n(0.0, geometry.len()))?, geometry),
             _ => Storage::new(collect(repeat_n(Complex64::ZERO, geometry.len()))?, geometry),
@@ -232,7 +274,7 @@ impl Storage {
     }
 
     fn copied(&self, dtype: DType, geometry: Geometry) -> Result<Storage> {
-        let mut copy = Storage::zeros(dtype, geometry.clone())?;
+        let mut copy = Storage::zeroed(dtype, geometry.clone())?;
         copy.write(&geometry, self, None)?;
         Ok(copy)
     }
@@ -263,10 +305,10 @@ impl Storage {
         };
         let labels: Vec<u32> = (0..source.payload_dims().len() as u32).collect();
         let spec = Spec::from_labels(&[&labels], Some(&labels))?;
-        Ok(einsumc::einsum_into(spec.as_str(), [source.payload()?], out)?)
+        Ok(einsumc::einsum_into(spec.as_str(), [source.payload_view()?], out)?)
     }
 
-    fn payload(&self) -> Result<View<'_>> {
+    fn payload_view(&self) -> Result<View<'_>> {
         let Geometry { offset, extents, strides, .. } = &self.geometry;
         Ok(
             for_either!(&*self.elements, vector => View::strided(vector, *offset, extents, strides))?,

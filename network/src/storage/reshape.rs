@@ -55,7 +55,7 @@ impl Storage {
         geometry.strides.push(0);
         let repeated = self.with_geometry(geometry);
         // Refuses a count of elements that overflows.
-        repeated.payload()?;
+        repeated.payload_view()?;
         Ok(repeated)
     }
 
@@ -79,7 +79,7 @@ impl Storage {
             classes = number(classes.iter().zip(part.axis_classes())).0;
         }
         let dtype = promote(parts.iter().map(Storage::dtype));
-        let mut whole = Storage::zeros(dtype, Geometry::row_major(&dims, classes)?)?;
+        let mut whole = Storage::zeroed(dtype, Geometry::row_major(&dims, classes)?)?;
         let mut range = 0..0;
         for part in parts {
             range = range.end..range.end + part.size(axis);
@@ -93,6 +93,6 @@ impl Storage {
         let mut dims = self.dims();
         axes.iter().for_each(|&axis| dims[axis] = size);
         let keys = (0..self.rank()).map(|axis| (self.axis_classes()[axis], axes.contains(&axis)));
-        Storage::zeros(self.dtype(), Geometry::row_major(&dims, keys)?)
+        Storage::zeroed(self.dtype(), Geometry::row_major(&dims, keys)?)
     }
 }

@@ -1,6 +1,6 @@
 //! Contraction by index name.
 
-use einsumc::{Options, Path};
+use einsumc::{Options, Path, Stripped};
 use rustc_hash::FxHashMap;
 
 use super::{Tensor, check_distinct, check_sizes, owned};
@@ -69,6 +69,24 @@ impl<'a> Einsum<'a> {
     pub fn run(&self) -> Result<Tensor> {
         let (contraction, indices) = self.resolve(self.kept.as_deref())?;
         Ok(Tensor { indices, storage: contraction.run(&self.options)? })
+    }
+
+    /// Contracts into a mantissa and an exponent, for a result beyond the range of `f64`.
+    ///
+    /// ```
+    /// use einsumc_network::{Einsum, Tensor};
+    ///
+    /// let huge = Tensor::from_vec(vec![2_f64.powi(1000); 2], &[2], ["i"])?;
+    /// let square = Einsum::new([&huge, &huge]).run_strip_exponent()?;
+    /// assert_eq!(square.mantissa.storage().to_vec::<f64>()?, [1.0]);
+    /// assert_eq!(square.binary_exponent, 2001);
+    /// # Ok::<(), einsumc_network::Error>(())
+    /// ```
+    pub fn run_strip_exponent(&self) -> Result<Stripped<Tensor>> {
+        let (contraction, indices) = self.resolve(self.kept.as_deref())?;
+        let Stripped { mantissa, binary_exponent } =
+            contraction.run_strip_exponent(&self.options)?;
+        Ok(Stripped { mantissa: Tensor { indices, storage: mantissa }, binary_exponent })
     }
 
     /// Overwrites `out`, whose indices are the kept ones in any order. Its type and its classes

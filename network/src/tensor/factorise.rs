@@ -1,20 +1,13 @@
 //! QR, singular value and eigenvalue decompositions.
 
 use einsumc::DType;
-use faer::Side;
-use faer::linalg::solvers::{self, DenseSolveCore};
 use num_complex::Complex64;
 
-use super::matrix::{Field, Split};
+use super::matrix::Split;
 use super::{Tensor, owned};
 use crate::Result;
+use crate::dense::{self, Field};
 use crate::error::refuse;
-
-/// How far a matrix may be from its adjoint, relative to its largest element, to count as Hermitian.
-const HERMITIAN_TOLERANCE: f64 = 1e-10;
-
-/// Past this condition number of the eigenvectors, their inverse has hardly a correct digit.
-const WORST_CONDITION: f64 = 1e13;
 
 /// The factors of [`Tensor::qr`].
 #[derive(Clone, Debug)]
@@ -97,6 +90,18 @@ impl Truncation {
 /// Each factorisation takes the `left` indices as the rows of a matrix, and the others, in the
 /// tensor's order, as its columns. `bond` names the new index between the factors. The tensor must
 /// be finite, not empty, and have no repeated index.
+///
+/// To name the columns instead, or to leave the bond's name to the library:
+///
+/// ```
+/// use einsumc_network::{Tensor, fresh_index};
+///
+/// let tensor = Tensor::from_vec(vec![1.0; 12], &[2, 2, 3], ["a", "b", "c"])?;
+/// let bond = fresh_index();
+/// let qr = tensor.qr(tensor.other_indices(["b"])?, &bond)?;
+/// assert_eq!(qr.r.indices(), [&bond, "b"]);
+/// # Ok::<(), einsumc_network::Error>(())
+/// ```
 impl Tensor {
     /// The thin QR decomposition.
     ///
@@ -139,7 +144,8 @@ impl Tensor {
     }
 
     /// The eigendecomposition of a square matrix, in complex factors. A matrix whose eigenvectors
-    /// are dependent is an error.
+    /// are dependent is an error, as is one where they so nearly are that the product of the factors
+    /// is off by more than 1e-10 of its norm.
     ///
     /// ```
     /// use einsumc_network::{Complex64, Tensor};
@@ -190,23 +196,12 @@ impl Eigen {
 
     fn general(tensor: &Tensor, left: &[String], bond: &str) -> Result<Eigen> {
         let split = Split::new(tensor, left, bond)?;
-        let Ok(eigen) = solvers::Eigen::new(split.square_matrix::<Complex64>()?.as_ref()) else {
-            refuse!(Numeric, "the eigendecomposition did not converge");
-        };
-        let (values, vectors) = (eigen.S().column_vector(), eigen.U());
-        let mut order: Vec<usize> = (0..values.nrows()).collect();
-        order.sort_by(|&a, &b| values[a].re.total_cmp(&values[b].re));
-        let norms: Vec<f64> = vectors.col_iter().map(|vector| vector.norm_l2()).collect();
-        let vectors = faer::Mat::from_fn(order.len(), order.len(), |row, column| {
-            vectors[(row, order[column])] / norms[order[column]]
-        });
-        let inverse = split.right(vectors.partial_piv_lu().inverse().as_ref())?;
-        let condition = inverse.storage.max_abs()?;
-        if condition.is_nan() || condition > WORST_CONDITION {
-            refuse!(Numeric, "the matrix has no basis of eigenvectors");
-        }
-        let values = split.middle(order.iter().map(|&at| values[at]).collect())?;
-        Ok(Eigen { vectors: split.left(vectors.as_ref())?, values, inverse })
+        let eigen = dense::eigen::general(split.square_matrix()?.as_ref())?;
+        Ok(Eigen {
+            vectors: split.left(eigen.left.as_ref())?,
+            values: split.middle(eigen.values)?,
+            inverse: split.right(eigen.right.as_ref())?,
+        })
     }
 }
 
@@ -214,49 +209,35 @@ fn is_real(tensor: &Tensor) -> bool {
     tensor.storage.dtype() == DType::F64
 }
 
+fn real_parts<T: Field>(values: &[T]) -> Vec<f64> {
+    values.iter().map(|value| value.to_complex().re).collect()
+}
+
 fn qr<T: Field>(split: &Split<'_>) -> Result<Qr> {
-    let qr = split.matrix::<T>()?.as_ref().qr();
-    let r = split.right(qr.thin_R())?.scale(split.unit)?;
-    Ok(Qr { q: split.left(qr.compute_thin_Q().as_ref())?, r })
+    let (q, r) = dense::qr::qr(split.matrix::<T>()?.as_ref())?;
+    Ok(Qr { q: split.left(q.as_ref())?, r: split.rescale(&split.right(r.as_ref())?)? })
 }
 
 fn svd<T: Field>(split: &Split<'_>, truncation: Truncation) -> Result<Svd> {
-    let Ok(svd) = split.matrix::<T>()?.as_ref().thin_svd() else {
-        refuse!(Numeric, "the singular value decomposition did not converge");
-    };
-    let mut values: Vec<f64> =
-        svd.S().column_vector().iter().map(|value| value.to_complex().re).collect();
+    let svd = dense::svd::svd(split.matrix::<T>()?.as_ref())?;
+    let mut values = real_parts(&svd.values);
     let kept = truncation.count_kept(&values);
     let weight = |values: &[f64]| values.iter().rev().fold(0.0, |sum, value| sum + value * value);
     let discarded_weight = weight(&values[kept..]) / weight(&values).max(f64::MIN_POSITIVE);
     values.truncate(kept);
     Ok(Svd {
-        u: split.left(svd.U().subcols(0, kept))?,
+        u: split.left(svd.left.subcols(0, kept))?,
         s: split.middle(values)?,
-        vh: split.right(svd.V().subcols(0, kept).transpose())?.conj()?,
+        vh: split.right(svd.right.subrows(0, kept))?,
         discarded_weight,
     })
 }
 
 fn hermitian<T: Field>(split: &Split<'_>) -> Result<Eigen> {
-    let matrix = split.square_matrix::<T>()?;
-    let matrix = matrix.as_ref();
-    let tolerance = HERMITIAN_TOLERANCE * matrix.norm_max();
-    for (row, column) in (0..matrix.nrows()).flat_map(|row| (0..=row).map(move |at| (row, at))) {
-        if (matrix[(row, column)].to_complex() - matrix[(column, row)].to_complex().conj()).norm()
-            > tolerance
-        {
-            refuse!(Numeric, "the matrix is not Hermitian at row {row} and column {column}");
-        }
-    }
-    let Ok(eigen) = matrix.self_adjoint_eigen(Side::Lower) else {
-        refuse!(Numeric, "the eigendecomposition did not converge");
-    };
+    let eigen = dense::eigen::hermitian(split.square_matrix::<T>()?.as_ref())?;
     Ok(Eigen {
-        vectors: split.left(eigen.U())?,
-        values: split.middle(
-            eigen.S().column_vector().iter().map(|value| value.to_complex().re).collect(),
-        )?,
-        inverse: split.right(eigen.U().transpose())?.conj()?,
+        vectors: split.left(eigen.left.as_ref())?,
+        values: split.middle(real_parts(&eigen.values))?,
+        inverse: split.right(eigen.right.as_ref())?,
     })
 }

@@ -1,15 +1,10 @@
 //! A tensor seen as a matrix, and the way back.
 
-use faer::{MatRef, traits::ComplexField};
+use faer::MatRef;
 
 use super::Tensor;
 use crate::error::{collect, refuse};
 use crate::{Result, Scalar, Storage};
-
-/// An element type that faer factorises.
-pub(super) trait Field: Scalar + ComplexField<Real = f64> {}
-
-impl<T: Scalar + ComplexField<Real = f64>> Field for T {}
 
 /// A tensor with its indices split into rows and columns, and a name for a bond between them.
 pub(super) struct Split<'a> {
@@ -19,7 +14,7 @@ pub(super) struct Split<'a> {
     bond: &'a str,
     /// A power of two near the largest magnitude. The matrix is divided by it, so that squares of
     /// its elements neither overflow nor vanish.
-    pub unit: f64,
+    unit: f64,
 }
 
 /// Row-major elements that faer can borrow.
@@ -90,7 +85,16 @@ impl<'a> Split<'a> {
     /// Values of the matrix as a vector on the bond, back in the tensor's units.
     pub fn middle<T: Scalar>(&self, values: Vec<T>) -> Result<Tensor> {
         let dims = [values.len()];
-        Tensor::new(Storage::row_major(values, &dims)?.scale(self.unit)?, [self.bond])
+        self.rescale(&Tensor::new(Storage::row_major(values, &dims)?, [self.bond])?)
+    }
+
+    /// A factor back in the tensor's units.
+    pub fn rescale(&self, factor: &Tensor) -> Result<Tensor> {
+        let factor = factor.scale(self.unit)?;
+        if !factor.storage.max_abs()?.is_finite() {
+            refuse!(Numeric, "a factor of the tensor overflows; scale the tensor down first");
+        }
+        Ok(factor)
     }
 }
 

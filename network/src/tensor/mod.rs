@@ -5,6 +5,8 @@ mod factorise;
 mod matrix;
 mod reshape;
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use einsum::Einsum;
@@ -77,6 +79,13 @@ impl Tensor {
     /// Whether some axis has this index.
     pub fn has_index(&self, index: &str) -> bool {
         self.indices.iter().any(|own| own == index)
+    }
+
+    /// The indices besides the given ones, in the tensor's order. Given the right indices of a
+    /// factorisation, these are its left ones.
+    pub fn other_indices(&self, indices: impl IntoIterator<Item: AsRef<str>>) -> Result<Vec<&str>> {
+        let others = self.axes_besides(&owned(indices))?.into_iter();
+        Ok(others.map(|axis| &*self.indices[axis]).collect())
     }
 
     /// The size of an index.
@@ -174,6 +183,13 @@ impl Tensor {
         Ok(axes)
     }
 
+    /// The axes that none of `indices` names. Those must be distinct, and the tensor's.
+    fn axes_besides(&self, indices: &[String]) -> Result<Vec<usize>> {
+        check_distinct(indices)?;
+        indices.iter().try_for_each(|index| self.axes(index).map(drop))?;
+        Ok(self.axes_where(|axis| !indices.contains(&self.indices[axis])).collect())
+    }
+
     fn axes_where(&self, is_wanted: impl Fn(usize) -> bool) -> impl Iterator<Item = usize> {
         (0..self.indices.len()).filter(move |&axis| is_wanted(axis))
     }
@@ -235,6 +251,13 @@ impl Tensor {
         }
         Ok(())
     }
+}
+
+/// A name for a new index, such as a bond, that no other call in this process returns. It starts with
+/// `#`, so it clashes with none of your own names unless they do too.
+pub fn fresh_index() -> String {
+    static COUNT: AtomicU64 = AtomicU64::new(0);
+    format!("#{}", COUNT.fetch_add(1, Ordering::Relaxed))
 }
 
 /// New names for indices that exist, under which distinct indices stay distinct.

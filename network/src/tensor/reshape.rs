@@ -54,6 +54,19 @@ impl Tensor {
         self.arrange(&self.axes_where(|axis| self.storage.size(axis) != 1).collect::<Vec<_>>())
     }
 
+    /// Drops the given indices, which must have size 1.
+    pub fn squeeze_indices(&self, indices: impl IntoIterator<Item: AsRef<str>>) -> Result<Tensor> {
+        let indices = owned(indices);
+        let kept = self.axes_besides(&indices)?;
+        for index in &indices {
+            let size = self.size(index)?;
+            if size != 1 {
+                refuse!(Shape, "the index '{index}' has size {size}, so it cannot be dropped");
+            }
+        }
+        Ok(self.arrange(&kept))
+    }
+
     /// Adds a last index, with this tensor at its first position and `fill` at the others.
     pub fn add_index(&self, index: &str, size: usize, fill: Fill) -> Result<Tensor> {
         self.check_new(index)?;

@@ -10,7 +10,7 @@ use std::fmt;
 
 use einsumc::{View, einsum};
 
-pub use tci::{Interpolation, Iteration, PivotSearch, Stop, Sweep, Tci};
+pub use tci::{BondUpdate, Interpolation, Iteration, PivotSearch, Stop, Sweep, Tci};
 
 use crate::error::refuse;
 use crate::tensor::check_distinct;

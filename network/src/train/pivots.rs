@@ -40,13 +40,15 @@ impl Pivots {
     }
 
     /// Chooses the pivots of each bond in turn, from the samples with both of its sites free.
-    /// Returns the train through them, and the largest error at any bond.
+    /// Returns the train through them, and the largest error at any bond. Each bond is reported as
+    /// it is done, under its number from the left.
     pub fn sweep<T: Scalar>(
         &mut self,
         direction: Direction,
         settings: &Settings,
         samples: &mut Samples<'_, T>,
         random: &mut impl Rng,
+        mut report: impl FnMut(usize, &Cross<T>, &Samples<'_, T>),
     ) -> Result<(TensorTrain<T>, f64)> {
         let (behind, ahead) = (direction as usize, direction.reverse() as usize);
         let sites = settings.dims.len();
@@ -75,6 +77,7 @@ impl Pivots {
             bond[behind] = cross.pivots.iter().map(|pivot| rows[pivot.row].clone()).collect();
             bond[ahead] = cross.pivots.iter().map(|pivot| columns[pivot.column].clone()).collect();
             error = error.max(cross.error);
+            report(cut(step + 1) - 1, &cross, samples);
             let weights = (0..nested_rows).flat_map(|row| cross.weights(row)).collect();
             let dims = [nested_rows / size(step), size(step), cross.pivots.len()];
             cores.push(direction.core(weights, dims)?);

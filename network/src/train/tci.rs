@@ -5,6 +5,7 @@ use std::fmt;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::cross::Cross;
 use super::pivots::{Direction, Pivots};
 use super::samples::{Point, Samples};
 use super::{TensorTrain, check_point, global};
@@ -33,6 +34,7 @@ use crate::{Result, Scalar};
 pub struct Tci<'a> {
     settings: Settings,
     progress: Box<dyn FnMut(&Iteration) + 'a>,
+    bond_progress: Box<dyn FnMut(&BondUpdate) + 'a>,
 }
 
 #[derive(Debug)]
@@ -116,6 +118,22 @@ pub struct Iteration {
     pub samples: usize,
 }
 
+/// How things stand after [`Tci`] has chosen the pivots of one bond.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct BondUpdate {
+    /// The [`number`](Iteration::number) of the iteration that is under way.
+    pub iteration: usize,
+    /// Which bond it is: bond `k` lies between the sites `k` and `k + 1`.
+    pub bond: usize,
+    /// Its new size.
+    pub bond_dim: usize,
+    /// The largest error at this bond, in the units of the tolerance.
+    pub error: f64,
+    /// How often the function has been called so far.
+    pub samples: usize,
+}
+
 impl<'a> Tci<'a> {
     /// The interpolation of a function whose sites have these sizes.
     pub fn new(dims: &[usize]) -> Tci<'a> {
@@ -135,7 +153,7 @@ impl<'a> Tci<'a> {
             seed: 0,
             initial_pivots: Vec::new(),
         };
-        Tci { settings, progress: Box::new(|_| ()) }
+        Tci { settings, progress: Box::new(|_| ()), bond_progress: Box::new(|_| ()) }
     }
 
     /// The error to reach. The default is 1e-8.
@@ -212,13 +230,20 @@ impl<'a> Tci<'a> {
         Tci { progress: Box::new(progress), ..self }
     }
 
+    /// Calls `progress` after each bond of each half-sweep, for a function so costly that an
+    /// iteration takes long.
+    pub fn bond_progress(self, progress: impl FnMut(&BondUpdate) + 'a) -> Self {
+        Tci { bond_progress: Box::new(progress), ..self }
+    }
+
     /// Interpolates `function`, which takes one position for each site and is called at most once
     /// for any point. A sample that is NaN or infinite is an error.
     pub fn run<T: Scalar>(
         mut self,
         mut function: impl FnMut(&[usize]) -> T,
     ) -> Result<Interpolation<T>> {
-        interpolate(&self.settings, &mut Samples::new(&mut function), &mut self.progress)
+        let samples = &mut Samples::new(&mut function);
+        interpolate(&self.settings, samples, &mut self.progress, &mut self.bond_progress)
     }
 
     fn with(mut self, change: impl FnOnce(&mut Settings)) -> Self {
@@ -231,6 +256,7 @@ fn interpolate<T: Scalar>(
     settings: &Settings,
     samples: &mut Samples<'_, T>,
     progress: &mut dyn FnMut(&Iteration),
+    bond_progress: &mut dyn FnMut(&BondUpdate),
 ) -> Result<Interpolation<T>> {
     settings.check()?;
     let mut random = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
@@ -246,10 +272,20 @@ fn interpolate<T: Scalar>(
             (Sweep::Forward, _) | (Sweep::BackAndForth, 0) => Direction::Forward,
             _ => Direction::Backward,
         };
-        let (train, error) = pivots.sweep(direction, settings, samples, &mut random)?;
+        let number = history.len() + 1;
+        let report = |bond, cross: &Cross<T>, samples: &Samples<'_, T>| {
+            bond_progress(&BondUpdate {
+                iteration: number,
+                bond,
+                bond_dim: cross.pivots.len(),
+                error: cross.error / settings.error_unit(samples),
+                samples: samples.count(),
+            })
+        };
+        let (train, error) = pivots.sweep(direction, settings, samples, &mut random, report)?;
         added = global::find_pivots(&train, settings, samples, &mut random)?;
         let iteration = Iteration {
-            number: history.len() + 1,
+            number,
             rank: train.bond_dims().into_iter().max().unwrap_or(1),
             error: error / settings.error_unit(samples),
             global_pivots: added.len(),

@@ -1,7 +1,7 @@
 //! Factors multiply back to the tensor, and have the form that they promise.
 
 use einsumc_network::einsumc::DType;
-use einsumc_network::{Complex64, Eigen, Einsum, Result, Storage, Tensor, Truncation};
+use einsumc_network::{Complex64, Eigen, Einsum, Result, Storage, Tensor, Truncation, fresh_index};
 use proptest::prelude::{prop_assert, prop_assert_eq, proptest};
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -125,5 +125,17 @@ fn a_large_matrix_of_low_rank_multiplies_back() -> Result<()> {
     let svd = x.truncated_svd(["i"], "bond", Truncation::new().threshold(1e-12))?;
     assert_eq!(svd.s.size("bond")?, 2);
     assert_close(&svd.u.multiply(&svd.s)?.contract(&svd.vh)?, &x);
+    Ok(())
+}
+
+#[test]
+fn fresh_bonds_let_factors_be_split_again_by_their_right_indices() -> Result<()> {
+    let elements = (0..24).map(|at| f64::from(at * at)).collect();
+    let whole = Tensor::from_vec(elements, &[2, 3, 4], ["a", "b", "c"])?;
+    let bonds = [fresh_index(), fresh_index()];
+    let outer = whole.qr(whole.other_indices(["c"])?, &bonds[0])?;
+    let inner = outer.q.qr(outer.q.other_indices([&bonds[0], "b"])?, &bonds[1])?;
+    assert_eq!(inner.r.indices(), [&bonds[1], "b", &bonds[0]]);
+    assert_close(&Einsum::new([&inner.q, &inner.r, &outer.r]).run()?, &whole);
     Ok(())
 }

@@ -58,6 +58,35 @@ fn edits_keep_the_order_and_spare_a_copy() -> Result<()> {
 }
 
 #[test]
+fn one_group_of_parallel_indices_is_fused_under_the_given_name() -> Result<()> {
+    let counting = |indices| Tensor::from_vec((0..6).map(f64::from).collect(), &[2, 3], indices);
+    let mut network = Network::new();
+    for indices in [["p", "q"], ["r", "s"]] {
+        network.append([counting(indices)?, counting(indices)?.permute(indices.iter().rev())?])?;
+    }
+    network.fuse_parallel_to("q")?;
+    let sizes = [("q", 6), ("r", 2), ("s", 3)];
+    assert_eq!(network.sizes(), sizes.into());
+    network.fuse_parallel_to("q")?;
+    assert_eq!(network.sizes(), sizes.into());
+    assert_eq!(network.contract()?.to_scalar::<f64>()?, 55.0 * 55.0);
+    assert_eq!(network.fuse_parallel_to("p").unwrap_err().kind(), ErrorKind::Index);
+    Ok(())
+}
+
+#[test]
+fn resetting_numbers_the_indices_even_where_old_names_are_in_the_way() -> Result<()> {
+    let (mut network, ids) = sample();
+    network.rename([("y", "i0"), ("x", "i3")])?;
+    let names = network.reset_indices("i")?;
+    assert_eq!(network.indices(), ["i0", "i1", "i2", "i3", "i4", "i5"]);
+    assert_eq!([&names["i3"], &names["h"], &names["i0"]], ["i0", "i3", "i5"]);
+    assert_eq!(network.sizes().into_values().collect::<Vec<_>>(), [5, 2, 3, 4, 2, 6]);
+    assert_eq!(network.get(ids[2])?.indices(), ["i3", "i4", "i4", "i5"]);
+    Ok(())
+}
+
+#[test]
 fn a_batch_is_checked_at_its_end_and_rolls_back() -> Result<()> {
     let (mut network, ids) = sample();
     let grow = |network: &mut Network, count: usize| {

@@ -51,6 +51,34 @@ fn every_strategy_reaches_the_tolerance_and_samples_no_point_twice() -> Result<(
 }
 
 #[test]
+fn each_bond_is_reported_in_the_order_of_its_sweep() -> Result<()> {
+    let mut updates = Vec::new();
+    let tci = Tci::new(&DIMS).max_iter(2).max_bond_dim(3);
+    let result = tci.bond_progress(|update| updates.push(*update)).run(smooth)?;
+    let places: Vec<_> = updates.iter().map(|update| (update.iteration, update.bond)).collect();
+    assert_eq!(places, [(1, 0), (1, 1), (1, 2), (1, 3), (2, 3), (2, 2), (2, 1), (2, 0)]);
+    assert!(updates.is_sorted_by_key(|update| update.samples) && updates[0].samples == 4 * 3);
+
+    let last = updates[4..].iter().rev();
+    assert!(last.clone().map(|update| update.bond_dim).eq(result.train.bond_dims()));
+    let error = last.map(|update| update.error).fold(0.0, f64::max);
+    assert!(error > 0.0 && error == result.history[1].error);
+    Ok(())
+}
+
+#[test]
+fn huge_and_tiny_functions_are_learnt_as_well() -> Result<()> {
+    for search in [PivotSearch::Full, PivotSearch::Rook] {
+        for scale in [1e-280, 1e280] {
+            let function = |point: &[usize]| Complex64::new(scale, -scale) * smooth(point);
+            let train = Tci::new(&DIMS).pivot_search(search).run(function)?.train;
+            assert!(error(&train, function)? < 1e-7 * scale, "{search:?} {scale}");
+        }
+    }
+    Ok(())
+}
+
+#[test]
 fn a_complex_train_has_the_exact_rank_and_sum() -> Result<()> {
     let waves = |point: &[usize]| {
         let x = point.iter().zip(DIMS).fold(0.0, |x, (&at, size)| (x + at as f64) / size as f64);

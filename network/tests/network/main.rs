@@ -2,6 +2,7 @@
 
 mod factorisations;
 mod graph;
+mod hard_matrices;
 mod interpolation;
 mod model;
 mod refusals;

@@ -24,6 +24,10 @@ fn storage() {
         Storage::structured(vec![1.0; 4], &[4], &[1], &[0, 1]) => Shape, "exactly the axes";
         Storage::diagonal(vec![1.0; 2], 55).unwrap().to_dense() => Memory, "cannot allocate";
         Storage::diagonal(vec![1.0; 2], 99).unwrap().to_dense() => Shape, "too large";
+        Storage::zeros::<f64>(&[1 << 55]) => Memory, "cannot allocate";
+        Storage::zeros::<f64>(&[usize::MAX, 2]) => Shape, "too large";
+        &real + &real.permute(&[1, 0]).unwrap() => Shape, "differ";
+        complex.to_column_major_vec::<f64>() => Type, "cannot hold";
         real.permute(&[1, 1]) => Shape, "not a permutation";
         real.get::<f64>(&[2, 0]) => Shape, "outside the dims [2, 3]";
         real.add(&real.permute(&[1, 0]).unwrap()) => Shape, "[2, 3] and [3, 2] differ";
@@ -44,6 +48,9 @@ fn tensor() {
         x.permute(["i", "j", "i"]) => Index, "'i' is given too often";
         x.rename([("i", "j")]) => Index, "already has an index 'j'";
         x.rename([("i", "k"), ("j", "k")]) => Index, "'k' is given twice";
+        x.other_indices(["k"]) => Index, "no index 'k'";
+        x.other_indices(["i", "i"]) => Index, "'i' is given twice";
+        x.squeeze_indices(["j"]) => Shape, "'j' has size 3";
         x.select("k", 0) => Index, "no index 'k'";
         x.select("i", usize::MAX) => Shape, "outside the index 'i'";
         x.view("j", 1..4) => Shape, "not a range of the index 'j'";

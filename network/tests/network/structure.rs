@@ -26,6 +26,10 @@ proptest! {
         for (found, expected, dtype) in [
             (x.conj()?, dense.map(|z| z.conj()), x.dtype()),
             (x.scale(3.0)?, dense.map(|z| z * 3.0), x.dtype()),
+            ((&x * 3.0)?, dense.map(|z| z * 3.0), x.dtype()),
+            ((3.0 * &x)?, dense.map(|z| z * 3.0), x.dtype()),
+            ((I * &x)?, dense.map(|z| z * I), DType::Complex128),
+            (x.to_complex()?, dense.clone(), DType::Complex128),
             (x.scale(I)?, dense.map(|z| z * I), DType::Complex128),
             (Storage::from_parts(&real, &imaginary)?, dense.clone(), DType::Complex128),
             (real, dense.map(|z| z.re.into()), DType::F64),
@@ -43,12 +47,33 @@ proptest! {
         let combined = |a: Complex64, b: f64| Dense::new(&dims, |p| a * dense_x.at(p) + b * dense_y.at(p));
         prop_assert_eq!(Dense::of(&x.add(&y)?), combined(Complex64::ONE, 1.0));
         prop_assert_eq!(Dense::of(&x.sub(&y)?), combined(Complex64::ONE, -1.0));
+        prop_assert_eq!(Dense::of(&(&x + &y)?), combined(Complex64::ONE, 1.0));
+        prop_assert_eq!(Dense::of(&(&x - &y)?), combined(Complex64::ONE, -1.0));
         prop_assert_eq!(Dense::of(&x.axpby(I, &y, 2.0)?), combined(I, 2.0));
         prop_assert_eq!(x.add(&x)?.axis_classes().to_vec(), x.axis_classes());
 
         let joined = Storage::from_parts(&x.to_parts()?.0, &y.to_parts()?.0)?;
         let expected = Dense::new(&dims, |p| Complex64::new(dense_x.at(p).re, dense_y.at(p).re));
         prop_assert_eq!(Dense::of(&joined), expected);
+    }
+
+    #[test]
+    fn exports_build_the_same_storage_again(mut random in randomness()) {
+        let dims = dims(&mut random, 0);
+        let (x, dense) = storage(&mut random, &dims);
+        let by_columns = Storage::column_major(x.to_column_major_vec::<Complex64>()?, &dims)?;
+        prop_assert_eq!(&Dense::of(&by_columns), &dense);
+
+        let payload = x.payload().to_dense()?;
+        let elements = payload.to_vec::<Complex64>()?;
+        prop_assert_eq!(elements.len(), x.payload_len());
+        let strides = payload.payload_strides();
+        let rebuilt = Storage::structured(elements, x.payload_dims(), strides, x.axis_classes())?;
+        prop_assert_eq!(&Dense::of(&rebuilt), &dense);
+
+        let zeros = Storage::zeros::<f64>(&dims)?;
+        prop_assert_eq!((zeros.dtype(), zeros.kind()), (DType::F64, StorageKind::Dense));
+        prop_assert_eq!(Dense::of(&zeros), dense.map(|_| Complex64::ZERO));
     }
 
     #[test]
@@ -218,4 +243,21 @@ fn the_axes_of_a_repeated_index_change_together() -> einsumc_network::Result<()>
 fn the_largest_magnitude_shows_a_nan() -> einsumc_network::Result<()> {
     assert!(Storage::row_major(vec![1.0, f64::NAN, 2.0], &[3])?.max_abs()?.is_nan());
     Ok(())
+}
+
+#[test]
+fn chosen_indices_of_size_1_are_dropped() {
+    let x = Tensor::from_vec(vec![5.0, 6.0], &[1, 2, 1, 1], ["a", "b", "c", "a"]).unwrap();
+    let squeezed = x.squeeze_indices(["a"]).unwrap();
+    assert_eq!(squeezed.indices(), ["b", "c"]);
+    assert_eq!(squeezed.storage().to_vec::<f64>().unwrap(), [5.0, 6.0]);
+}
+
+#[test]
+fn the_method_add_borrows_where_the_trait_is_in_scope() {
+    use std::ops::Add;
+
+    let x = Storage::row_major(vec![2.0], &[]).unwrap();
+    let (by_method, by_trait) = (x.add(&x).unwrap(), Add::add(&x, &x).unwrap());
+    assert_eq!([by_method, by_trait, x].map(|it| it.sum::<f64>().unwrap()), [4.0, 4.0, 2.0]);
 }

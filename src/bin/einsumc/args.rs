@@ -16,7 +16,8 @@ use crate::values::{self, Param, Shapes};
 const USAGE: &str = "\
 einsumc [OPTIONS] SPEC [FILE.npy]...
        einsumc [OPTIONS] --spec-file FILE [FILE.npy]...
-       einsumc [OPTIONS] --ir FILE [FILE.npy]...";
+       einsumc [OPTIONS] --ir FILE [FILE.npy]...
+       einsumc [OPTIONS] --equations FILE [NAME=FILE.npy | FILE.npz]...";
 
 const EXAMPLES: &str = "\
 Examples:
@@ -24,6 +25,7 @@ Examples:
   einsumc 'ij,jk->ik' --shapes 512x512,512x512 --dtype f32 --bench
   einsumc '2*o<+k => o' signal.npy --size k=2 --semiring max-plus
   einsumc --emit-ir 'ij,jk,kl->il'
+  einsumc --equations layer.txt x=x.npy weights.npz -o results.npz
 
 The exit status is 0, 1 for a refused input, or 2 for wrong usage.";
 
@@ -42,9 +44,18 @@ pub struct Args {
     /// Run the tensor IR in a file, in place of a spec
     #[arg(long, value_name = "FILE", conflicts_with_all = [
         "spec_file", "shapes", "dtype", "precision", "semiring", "param", "size", "row",
-        "optimize", "minimize", "seconds", "repeats", "path", "save_path",
+        "optimize", "minimize", "seconds", "repeats", "path", "save_path", "vjp", "strip_exponent",
     ])]
     pub ir: Option<PathBuf>,
+
+    /// Evaluate the equations in a file, on arrays given as NAME=FILE.npy or in .npz files
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["spec_file", "ir", "path", "save_path"])]
+    pub equations: Option<PathBuf>,
+
+    /// The names that equations should give, or with --vjp the inputs to differentiate by
+    /// [default: all]
+    #[arg(long, value_name = "NAME", value_delimiter = ',', requires = "equations")]
+    pub outputs: Option<Vec<String>>,
 
     /// Use seeded operands of these shapes, such as 2x3,3x4; () is a scalar
     #[arg(long, value_parser = values::shapes)]
@@ -58,7 +69,11 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
 
-    /// Write the result as .npy, or what --emit shows as text; - is standard output
+    /// Compute the value and the gradient of each operand; the last file is the cotangent
+    #[arg(long)]
+    pub vjp: bool,
+
+    /// Write the result as .npy, several as .npz, or what --emit shows as text; - is standard output
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
 
@@ -74,9 +89,13 @@ pub struct Args {
     #[arg(long, conflicts_with_all = ["emit", "emit_ir"], help_heading = "Output")]
     pub bench: bool,
 
-    /// sum-product, max-plus, min-plus or sum-plus [default: sum-product]
+    /// Give a mantissa and a decimal exponent, for results beyond the range of their type
+    #[arg(long, conflicts_with_all = ["vjp", "equations"], help_heading = "Output")]
+    strip_exponent: bool,
+
+    /// sum-product, max-plus, min-plus, sum-plus or log-sum-exp [default: sum-product]
     #[arg(long, value_name = "NAME", help_heading = "Meaning")]
-    semiring: Option<Semiring>,
+    pub semiring: Option<Semiring>,
 
     /// A stride or a dilation, such as stride=2; or use_padding=true
     #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = values::param, help_heading = "Meaning")]
@@ -123,9 +142,13 @@ pub struct Args {
     #[arg(long, value_name = "SIZE", value_parser = values::bytes, help_heading = "Machine")]
     memory_limit: Option<usize>,
 
-    /// The most threads [default: EINSUMC_THREADS, or all cores]
+    /// The most threads [default: EINSUMC_THREADS, OMP_NUM_THREADS, or all cores]
     #[arg(long, value_name = "N", help_heading = "Machine")]
     threads: Option<usize>,
+
+    /// Time several tilings of each costly step while compiling, and keep the fastest
+    #[arg(long, help_heading = "Machine")]
+    tune: bool,
 
     /// portable, avx2, avx512 or interpret [default: EINSUMC_ISA, or the best there is]
     #[arg(long, value_name = "NAME", help_heading = "Machine")]
@@ -160,6 +183,8 @@ impl Args {
         options = apply(options, self.minimize, Options::minimize);
         options = apply(options, self.memory_limit, Options::memory_limit);
         options = apply(options, self.threads, Options::threads);
+        options = apply(options, self.strip_exponent.then_some(()), |it, ()| it.strip_exponent());
+        options = apply(options, self.tune.then_some(true), Options::tune);
         options = apply(options, self.isa, Options::isa);
         options = apply(options, &self.size, |options, (label, size)| options.size(label, *size));
         options = apply(options, &self.row, |options, (name, length)| options.row(name, *length));

@@ -15,9 +15,10 @@ pub struct Array {
 
 impl Array {
     /// Takes `elements` as the memory that `layout` spans.
-    pub fn new<T: Scalar>(elements: Vec<T>, layout: Layout) -> Outcome<Array> {
+    pub fn new<T: Scalar>(elements: Vec<T>, layout: Layout) -> Array {
         let length = elements.len();
-        Ok(Array { storage: Tensor::from_vec(elements, &[length])?, layout })
+        let storage = Tensor::from_vec(elements, &[length]).expect("a vector fills its own length");
+        Array { storage, layout }
     }
 
     /// One array for each layout, the same for the same seed.
@@ -51,6 +52,10 @@ impl Array {
         }))
     }
 
+    pub fn views_mut(arrays: &mut [Array]) -> Outcome<Vec<ViewMut<'_>>> {
+        arrays.iter_mut().map(Array::view_mut).collect()
+    }
+
     /// The same elements in `wanted`, if only the arrangement differs. IR text fixes its strides.
     pub fn arranged(self, wanted: &Layout) -> Outcome<Array> {
         let is_alike =
@@ -81,7 +86,7 @@ impl Array {
         let (_, length) = extent(layout);
         let mut elements = allocate(length).map_err(Failure::Refused)?;
         elements.resize_with(length, next);
-        Array::new(elements, layout.clone())
+        Ok(Array::new(elements, layout.clone()))
     }
 }
 

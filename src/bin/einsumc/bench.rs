@@ -13,21 +13,25 @@ const BUDGET: Duration = Duration::from_millis(500);
 /// Quick runs are timed in batches of at least this long, which hides the clock's own cost.
 const BATCH: Duration = Duration::from_micros(200);
 
-/// Times runs into `out`, which then holds the result, and returns the report.
+/// Times runs into `outs`, and returns the report.
 pub fn measure(
     plan: &Plan,
     operands: &[View],
-    out: &mut Array,
+    outs: &mut [Array],
     compile: Duration,
 ) -> Outcome<String> {
-    let mut out = out.view_mut()?;
+    let mut outs = Array::views_mut(outs)?;
     let (mut best, mut runs, mut batch) = (f64::INFINITY, 0, 1);
     let start = Instant::now();
     // The first run pays for fresh memory and threads, so there is always a second.
     while runs < 2 || start.elapsed() < BUDGET {
         let before = Instant::now();
         for _ in 0..batch {
-            plan.run_into(operands, &mut out)?;
+            match &mut outs[..] {
+                _ if plan.strips_exponent() => drop(plan.run_strip_exponent(operands)?),
+                [out] => plan.run_into(operands, out)?,
+                outs => plan.run_all_into(operands, outs)?,
+            }
         }
         let taken = before.elapsed();
         best = best.min(taken.as_secs_f64() / batch as f64);

@@ -1,11 +1,15 @@
-//! The `einsumc` command. It is the only code that prints, and uses nothing but the public API.
+//! The `einsumc` command. It is the only code that prints.
 
 mod args;
 mod array;
 mod bench;
+mod equations;
 mod failure;
-mod job;
+mod invocation;
+mod literal;
 mod npy;
+mod npy_header;
+mod npz;
 mod output;
 mod print;
 mod progress;
@@ -20,7 +24,7 @@ use failure::Failure;
 
 fn main() -> ExitCode {
     output::survive_file_size_limit();
-    match job::run(&args::Args::from_command_line()) {
+    match invocation::run(&args::Args::from_command_line()) {
         Ok(()) | Err(Failure::ClosedPipe) => ExitCode::SUCCESS,
         Err(Failure::Usage(error)) => error.exit(),
         Err(Failure::Refused(message)) => {

@@ -4,32 +4,13 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Write};
 use std::path::Path;
 
-use einsumc::{DType, Layout, Tensor};
-use npyz::{NpyHeader, Order, TypeStr, WriterBuilder};
+use einsumc::{Layout, Tensor};
+use npyz::{TypeStr, WriterBuilder};
 
 use crate::array::{Array, allocate};
 use crate::failure::{Failure, Outcome};
+use crate::npy_header::{DESCRIPTIONS, Header};
 use crate::scalar::{Scalar, with_scalar};
-
-/// Each type as NumPy describes it, less the byte order. NumPy has no `bf16`: the `ml_dtypes`
-/// package saves it as two raw bytes.
-const DESCRIPTIONS: [(DType, &str); 15] = [
-    (DType::Bool, "b1"),
-    (DType::I8, "i1"),
-    (DType::I16, "i2"),
-    (DType::I32, "i4"),
-    (DType::I64, "i8"),
-    (DType::U8, "u1"),
-    (DType::U16, "u2"),
-    (DType::U32, "u4"),
-    (DType::U64, "u8"),
-    (DType::F16, "f2"),
-    (DType::Bf16, "V2"),
-    (DType::F32, "f4"),
-    (DType::F64, "f8"),
-    (DType::Complex64, "c8"),
-    (DType::Complex128, "c16"),
-];
 
 /// What version 1 of the format can hold. Only record types need more.
 const MAX_HEADER_BYTES: usize = u16::MAX as usize;
@@ -38,16 +19,12 @@ const MAX_HEADER_BYTES: usize = u16::MAX as usize;
 const MAX_RANK: usize = 2048;
 
 pub fn read(path: &Path) -> Outcome<Array> {
-    let refuse = |error| Failure::in_file(path, error);
-    let mut file = Opened::new(path).map_err(refuse)?;
-    with_scalar!(file.layout.dtype(), T => {
-        Array::new(file.elements::<T>().map_err(refuse)?, file.layout)
-    })
+    Opened::file(path).and_then(Opened::array).map_err(|error| Failure::in_file(path, error))
 }
 
 /// Reads no further than the header.
 pub fn read_layout(path: &Path) -> Outcome<Layout> {
-    Opened::new(path).map(|file| file.layout).map_err(|error| Failure::in_file(path, error))
+    Opened::file(path).map(|file| file.layout).map_err(|error| Failure::in_file(path, error))
 }
 
 pub fn write(writer: &mut dyn Write, tensor: &Tensor) -> io::Result<()> {
@@ -71,38 +48,39 @@ pub fn write(writer: &mut dyn Write, tensor: &Tensor) -> io::Result<()> {
 }
 
 /// A file whose header has been read.
-struct Opened {
-    reader: BufReader<File>,
-    layout: Layout,
+pub struct Opened<R> {
+    reader: BufReader<R>,
+    pub layout: Layout,
     is_native: bool,
 }
 
-impl Opened {
-    fn new(path: &Path) -> io::Result<Opened> {
+impl Opened<File> {
+    fn file(path: &Path) -> io::Result<Opened<File>> {
         let file = File::open(path)?;
         let metadata = file.metadata()?;
-        let mut reader = BufReader::new(file);
-        let bytes = header_bytes(&mut reader)?;
-        let header = NpyHeader::from_reader(&bytes[..]).map_err(|error| {
-            let cause = error.to_string();
-            invalid(format!("the header is damaged: {:.80}", cause.lines().next().unwrap_or("")))
-        })?;
-        let (dtype, is_native) = element_type(&header.dtype())?;
-        let shape: Result<Vec<usize>, _> =
-            header.shape().iter().map(|&size| size.try_into()).collect();
-        let shape = shape.map_err(io::Error::other)?;
-        let layout = match header.order() {
-            Order::C => Layout::row_major(dtype, &shape),
-            Order::Fortran => Layout::column_major(dtype, &shape),
-        };
-        let opened = Opened { reader, layout: layout.map_err(io::Error::other)?, is_native };
+        Opened::new(file, metadata.is_file().then_some(metadata.len()))
+    }
+}
 
-        // Where the length is known, a header that lies is caught before anything is allocated.
-        let present = metadata.len().saturating_sub(bytes.len() as u64);
-        if metadata.is_file() && present != opened.data_bytes() as u64 {
-            return Err(opened.wrong_length(&present.to_string()));
+impl<R: Read> Opened<R> {
+    /// Where the `length` is known, a header that lies is caught before anything is allocated.
+    pub fn new(reader: R, length: Option<u64>) -> io::Result<Opened<R>> {
+        let mut reader = BufReader::new(reader);
+        let (text, header_bytes) = header_text(&mut reader)?;
+        let Header { layout, is_native } = Header::parse(&text).map_err(invalid)?;
+        let opened = Opened { reader, layout, is_native };
+        match length.map(|length| length.saturating_sub(header_bytes as u64)) {
+            Some(present) if present != opened.data_bytes() as u64 => {
+                Err(opened.wrong_length(&present.to_string()))
+            }
+            _ => Ok(opened),
         }
-        Ok(opened)
+    }
+
+    pub fn array(mut self) -> io::Result<Array> {
+        with_scalar!(self.layout.dtype(), T => {
+            Ok(Array::new(self.elements::<T>()?, self.layout))
+        })
     }
 
     fn elements<T: Scalar>(&mut self) -> io::Result<Vec<T>> {
@@ -135,15 +113,19 @@ impl Opened {
     }
 }
 
-/// All that comes before the data. `npyz` trusts its input, so this refuses what would make it
-/// allocate without bound, recurse deeply or overflow.
-fn header_bytes(reader: &mut impl Read) -> io::Result<Vec<u8>> {
+/// Reads all that comes before the data. Gives the header's text, and the number of bytes read.
+fn header_text(reader: &mut impl Read) -> io::Result<(String, usize)> {
     let mut bytes = Vec::new();
     reader.take(8).read_to_end(&mut bytes)?;
     let width = match bytes[..] {
         [0x93, b'N', b'U', b'M', b'P', b'Y', 1, _] => 2,
-        [0x93, b'N', b'U', b'M', b'P', b'Y', _, _] => 4,
-        [b'P', b'K', ..] => return Err(invalid("a .npz archive; unzip it into .npy files")),
+        [0x93, b'N', b'U', b'M', b'P', b'Y', 2 | 3, _] => 4,
+        [0x93, b'N', b'U', b'M', b'P', b'Y', major, minor] => {
+            return Err(invalid(format!("version {major}.{minor} of .npy is not supported")));
+        }
+        [b'P', b'K', ..] => {
+            return Err(invalid("a .npz archive, which only --equations reads; unzip it"));
+        }
         [] => return Err(invalid("the file is empty")),
         _ => return Err(invalid("not a .npy file")),
     };
@@ -156,28 +138,8 @@ fn header_bytes(reader: &mut impl Read) -> io::Result<Vec<u8>> {
     }
     bytes.resize(start + length, 0);
     read_exact(reader, &mut bytes[start..])?;
-
-    let text = String::from_utf8_lossy(&bytes[start..]);
-    if text.matches(['{', '[', '(']).count() > 2 {
-        return Err(invalid("its elements are not plain numbers, or its header is damaged"));
-    }
-    let shape = text.rsplit(['(', '[']).next().and_then(|rest| rest.split([')', ']']).next());
-    let mut sizes = shape.unwrap_or("").split(',').map(str::trim).filter(|size| !size.is_empty());
-    match sizes.try_fold(1u64, |count, size| count.checked_mul(size.parse::<u64>().ok()?.max(1))) {
-        Some(_) => Ok(bytes),
-        None => Err(invalid("the header is damaged, or its shape is too large")),
-    }
-}
-
-/// The type, and whether its bytes are in this machine's order.
-fn element_type(described: &npyz::DType) -> io::Result<(DType, bool)> {
-    let unsupported = || invalid(format!("its type {:.40} is not supported", described.descr()));
-    let npyz::DType::Plain(plain) = described else { return Err(unsupported()) };
-    let name = plain.to_string();
-    let (order, description) = name.split_at(1);
-    let known = DESCRIPTIONS.iter().find(|(_, known)| *known == description);
-    let foreign = if cfg!(target_endian = "big") { "<" } else { ">" };
-    Ok((known.ok_or_else(unsupported)?.0, order != foreign))
+    // Versions differ in their encoding, but all that matters in a header is ASCII.
+    Ok((String::from_utf8_lossy(&bytes[start..]).into_owned(), bytes.len()))
 }
 
 fn type_str(order: char, description: &str) -> TypeStr {

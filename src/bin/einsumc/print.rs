@@ -38,22 +38,22 @@ fn print_cells(
     let (rank, is_few) = (shape.len(), shape.iter().product::<usize>() <= FEW);
     let cells = || Cells::new(shape, extent == Extent::Abridged && !is_few);
     let is_aligned = rank > 1 && (is_few || extent == Extent::Abridged);
-    let widths = cells().take_while(|_| is_aligned).map(|place| cell(place.offset).len());
+    let widths = cells().take_while(|_| is_aligned).map(|at| cell(at.offset).len());
     let width = widths.max().unwrap_or(0);
 
-    for place in cells() {
-        let lists = place.new_lists;
-        if place.offset > 0 {
+    for at in cells() {
+        let lists = at.new_lists;
+        if at.offset > 0 {
             let gap = match lists {
                 0 => " ".to_owned(),
                 _ => "\n".repeat(lists.min(2)) + &" ".repeat(rank - lists),
             };
             write!(writer, "{},{gap}", "]".repeat(lists))?;
-            if place.follows_omission {
+            if at.follows_omission {
                 write!(writer, "...,{gap}")?;
             }
         }
-        write!(writer, "{}{:>width$}", "[".repeat(lists), cell(place.offset))?;
+        write!(writer, "{}{:>width$}", "[".repeat(lists), cell(at.offset))?;
     }
     writeln!(writer, "{}", "]".repeat(rank))
 }
@@ -63,11 +63,11 @@ struct Cells<'a> {
     shape: &'a [usize],
     is_abridged: bool,
     index: Vec<usize>,
-    next: Option<Place>,
+    next: Option<Cell>,
 }
 
 #[derive(Clone, Copy)]
-struct Place {
+struct Cell {
     offset: usize,
     /// How many lists begin at this cell.
     new_lists: usize,
@@ -76,16 +76,16 @@ struct Place {
 
 impl<'a> Cells<'a> {
     fn new(shape: &'a [usize], is_abridged: bool) -> Cells<'a> {
-        let first = Place { offset: 0, new_lists: shape.len(), follows_omission: false };
+        let first = Cell { offset: 0, new_lists: shape.len(), follows_omission: false };
         Cells { shape, is_abridged, index: vec![0; shape.len()], next: Some(first) }
     }
 }
 
 impl Iterator for Cells<'_> {
-    type Item = Place;
+    type Item = Cell;
 
-    fn next(&mut self) -> Option<Place> {
-        let place = self.next.take()?;
+    fn next(&mut self) -> Option<Cell> {
+        let at = self.next.take()?;
         let mut stride = 1;
         for (new_lists, (position, &size)) in
             self.index.iter_mut().zip(self.shape).rev().enumerate()
@@ -95,14 +95,14 @@ impl Iterator for Cells<'_> {
                 let is_cut = self.is_abridged && *position == EDGE && size > 2 * EDGE;
                 let omitted = if is_cut { size - 2 * EDGE } else { 0 };
                 *position += omitted;
-                let offset = place.offset + 1 + omitted * stride;
-                self.next = Some(Place { offset, new_lists, follows_omission: is_cut });
+                let offset = at.offset + 1 + omitted * stride;
+                self.next = Some(Cell { offset, new_lists, follows_omission: is_cut });
                 break;
             }
             *position = 0;
             stride *= size;
         }
-        Some(place)
+        Some(at)
     }
 }
 

@@ -4,7 +4,7 @@ use std::mem::offset_of;
 
 use einsumc_ir::loops::Formula;
 use einsumc_ir::tensor::Update;
-use einsumc_ir::{DType, Kind, Semiring, kind_of};
+use einsumc_ir::{Combination, DType, Kind, Reduction, combination_of, kind_of, reduction_of};
 
 use super::convert::lane_of;
 use super::loads::Loads;
@@ -51,17 +51,20 @@ impl<'a> Algebra<'a> {
 
     pub fn identity(&self, machine: &mut dyn Machine, to: Register) {
         let bits = 8 * self.formula.arithmetic.size() as u32;
-        let lowest = self.formula.semiring == Semiring::MaxPlus;
-        let value = match (self.reduction(), self.kind, self.lane) {
-            (Binary::Add | Binary::Or, ..) => 0,
-            (_, _, Lane::F32) if lowest => f32::NEG_INFINITY.to_bits().into(),
-            (_, _, Lane::F32) => f32::INFINITY.to_bits().into(),
-            (_, _, Lane::F64) if lowest => f64::NEG_INFINITY.to_bits(),
-            (_, _, Lane::F64) => f64::INFINITY.to_bits(),
-            (_, Kind::Signed, _) if lowest => u64::MAX << (bits - 1),
-            (_, Kind::Signed, _) => u64::MAX >> (65 - bits),
-            _ if lowest => 0,
-            _ => u64::MAX >> (64 - bits),
+        let value = match reduction_of(self.formula.semiring) {
+            Reduction::Sum => 0,
+            Reduction::Max | Reduction::LogSum => match (self.lane, self.kind) {
+                (Lane::F32, _) => f32::NEG_INFINITY.to_bits().into(),
+                (Lane::F64, _) => f64::NEG_INFINITY.to_bits(),
+                (_, Kind::Signed) => u64::MAX << (bits - 1),
+                _ => 0,
+            },
+            Reduction::Min => match (self.lane, self.kind) {
+                (Lane::F32, _) => f32::INFINITY.to_bits().into(),
+                (Lane::F64, _) => f64::INFINITY.to_bits(),
+                (_, Kind::Signed) => u64::MAX >> (65 - bits),
+                _ => u64::MAX >> (64 - bits),
+            },
         };
         machine.constant(to, splat(value, self.lane.bytes()));
     }
@@ -69,6 +72,12 @@ impl<'a> Algebra<'a> {
     /// `sum = sum ⊕ term`
     pub fn reduce(&self, machine: &mut dyn Machine, sum: Register, term: Register) {
         machine.binary(self.reduction(), self.lane, sum, sum, term);
+    }
+
+    /// Whether a term is the same as the identity with that term added. In a float sum it is not,
+    /// because `0 + -0` is 0.
+    pub fn may_start_from_a_term(&self) -> bool {
+        !self.lane.is_float() || self.reduction() != Binary::Add
     }
 
     /// Whether two terms at once cost less than one after the other: they share a test for NaN.
@@ -94,7 +103,7 @@ impl<'a> Algebra<'a> {
                 self.term(machine, second, &[c, d], loads);
                 machine.reduce_two(self.reduction(), self.lane, sum, first, second);
             }
-            [a, b] if self.combination() == Binary::Multiply => {
+            [a, b] if (self.reduction(), self.combination()) == (Binary::Add, Binary::Multiply) => {
                 machine.multiply_add(self.lane, sum, a, b);
             }
             _ => {
@@ -121,7 +130,7 @@ impl<'a> Algebra<'a> {
         let conjugates = self.conjugates();
         if self.kind == Kind::Complex && self.parts() == 1 && conjugates[0] != conjugates[1] {
             // The sum as a whole is conjugated later if the first input is.
-            self.sign_mask(machine, to, 1);
+            self.sign_mask(machine, to, [false, true]);
             machine.binary(Binary::Xor, self.lane, to, to, b);
             return machine.binary(Binary::Add, self.lane, to, to, a);
         }
@@ -171,7 +180,8 @@ impl<'a> Algebra<'a> {
     /// Turns a complex cell's accumulators into its value, conjugating on the way.
     ///
     /// With `x = re(a) * b` and `y = im(a) * b`, the product is `x + i y`, and `x - i y` is the
-    /// product with `a` conjugated.
+    /// product with `a` conjugated. Every sign changes before the addition, so that even the sign
+    /// of a zero does not depend on which input is `a`.
     pub fn join_parts(
         &self,
         machine: &mut dyn Machine,
@@ -184,16 +194,16 @@ impl<'a> Algebra<'a> {
         }
         let (conjugates, sign) = (self.conjugates(), loads.temporary());
         let whole = if self.parts() == 2 { 1 - split } else { 0 };
+        if conjugates[whole] {
+            self.sign_mask(machine, sign, [false, true]);
+            machine.binary(Binary::Xor, self.lane, x, x, sign);
+        }
         if self.parts() == 2 {
             let y = Register(x.0 + 1);
             machine.unary(Unary::Pairs { lane: self.lane, picks: [1, 0] }, y, y);
-            self.sign_mask(machine, sign, usize::from(conjugates[0] != conjugates[1]));
+            self.sign_mask(machine, sign, [conjugates[0] == conjugates[1], conjugates[split]]);
             machine.binary(Binary::Xor, self.lane, y, y, sign);
             machine.binary(Binary::Add, self.lane, x, x, y);
-        }
-        if conjugates[whole] {
-            self.sign_mask(machine, sign, 1);
-            machine.binary(Binary::Xor, self.lane, x, x, sign);
         }
     }
 
@@ -206,7 +216,7 @@ impl<'a> Algebra<'a> {
     }
 
     fn scale(&self, machine: &mut dyn Machine, value: Register, field: usize, loads: &mut Loads) {
-        let address = Address { pointer: FRAME, offset: field as isize };
+        let address = Address::new(FRAME, field as isize);
         let (dtype, factor) = (self.formula.arithmetic, loads.temporary());
         if self.kind != Kind::Complex {
             let lanes = Lanes::broadcast(dtype.size(), machine.vector_bytes() / self.lane.bytes());
@@ -216,7 +226,7 @@ impl<'a> Algebra<'a> {
         }
         let turned = loads.temporary();
         machine.unary(Unary::Pairs { lane: self.lane, picks: [1, 0] }, turned, value);
-        self.sign_mask(machine, factor, 0);
+        self.sign_mask(machine, factor, [true, false]);
         machine.binary(Binary::Xor, self.lane, turned, turned, factor);
         self.broadcast_part(machine, factor, address, 0);
         machine.binary(Binary::Multiply, self.lane, value, value, factor);
@@ -237,11 +247,12 @@ impl<'a> Algebra<'a> {
         machine.load(to, address.plus(isize::from(part) * size as isize), &lanes, &mut || to);
     }
 
-    /// The sign bits of the real (0) or imaginary (1) parts.
-    fn sign_mask(&self, machine: &mut dyn Machine, to: Register, part: usize) {
+    /// The sign bits of the real parts, the imaginary parts, both or neither.
+    fn sign_mask(&self, machine: &mut dyn Machine, to: Register, parts: [bool; 2]) {
+        let [real, imaginary] = parts.map(u128::from);
         let bits = match self.lane {
-            Lane::F32 => splat(1 << (31 + 32 * part), 8),
-            _ => 1 << (63 + 64 * part),
+            Lane::F32 => splat((real << 31 | imaginary << 63) as u64, 8),
+            _ => real << 63 | imaginary << 127,
         };
         machine.constant(to, bits);
     }
@@ -251,19 +262,20 @@ impl<'a> Algebra<'a> {
     }
 
     fn reduction(&self) -> Binary {
-        match self.formula.semiring {
-            _ if self.kind == Kind::Bool => Binary::Or,
-            Semiring::MaxPlus => Binary::Max,
-            Semiring::MinPlus => Binary::Min,
-            _ => Binary::Add,
+        match reduction_of(self.formula.semiring) {
+            Reduction::Sum if self.kind == Kind::Bool => Binary::Or,
+            Reduction::Sum => Binary::Add,
+            Reduction::Max => Binary::Max,
+            Reduction::Min => Binary::Min,
+            Reduction::LogSum => unreachable!("a verified schedule has no such nest"),
         }
     }
 
     fn combination(&self) -> Binary {
-        match self.formula.semiring {
-            _ if self.kind == Kind::Bool => Binary::And,
-            Semiring::SumProduct => Binary::Multiply,
-            _ => Binary::Add,
+        match combination_of(self.formula.semiring) {
+            Combination::Product if self.kind == Kind::Bool => Binary::And,
+            Combination::Product => Binary::Multiply,
+            Combination::Sum => Binary::Add,
         }
     }
 }

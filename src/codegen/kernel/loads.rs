@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::Emitter;
-use super::table::{Place, Table};
+use super::table::{Location, Table};
 use crate::codegen::lanes::Lanes;
 use crate::codegen::machine::{Binary, Lane, Register, Unary};
 
@@ -17,7 +17,7 @@ use crate::codegen::machine::{Binary, Lane, Register, Unary};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Load {
     pub input: usize,
-    pub place: Place,
+    pub location: Location,
     /// For one side of a complex product: the real (0) or imaginary (1) parts, each twice.
     pub part: Option<u8>,
 }
@@ -85,7 +85,7 @@ impl Emitter<'_> {
         let register =
             held.or_else(|| self.load_transposed(loads, table, load)).unwrap_or_else(|| {
                 let register = loads.temporary();
-                self.load_alone(register, load, &table.patterns[load.place.pattern], loads);
+                self.load_alone(register, load, &table.patterns[load.location.pattern], loads);
                 register
             });
         let wanted_at = loads.next_uses[now];
@@ -95,7 +95,7 @@ impl Emitter<'_> {
     }
 
     fn load_alone(&mut self, to: Register, load: Load, lanes: &Lanes, loads: &mut Loads) {
-        let address = self.address(load.input, load.place.offset);
+        let address = self.address(load.input, load.location.offset);
         let dtype = self.kernel.formula.inputs[load.input].dtype;
         match load.part {
             Some(part) if dtype == self.kernel.formula.arithmetic && lanes.is_broadcast() => {
@@ -123,7 +123,7 @@ impl Emitter<'_> {
         table: &Table,
         load: Load,
     ) -> Option<Register> {
-        let (side, lanes) = (self.transpose_side(), &table.patterns[load.place.pattern]);
+        let (side, lanes) = (self.transpose_side(), &table.patterns[load.location.pattern]);
         let free = loads.slots.iter().filter(|slot| !slot.pinned).count();
         if side == 1 || load.part.is_some() || free < side + 2 || !lanes.is_strided() {
             return None;
@@ -131,13 +131,13 @@ impl Emitter<'_> {
         let soon = loads.now..loads.now + side * loads.slots.len() / 2;
         let times: SmallVec<[usize; 4]> = (0..side)
             .map(|step| {
-                let offset = load.place.offset + (step * lanes.size) as isize;
-                let neighbour = Load { place: Place { offset, ..load.place }, ..load };
+                let offset = load.location.offset.plus((step * lanes.size) as isize);
+                let neighbour = Load { location: Location { offset, ..load.location }, ..load };
                 loads.first_uses.get(&neighbour).copied().filter(|time| soon.contains(time))
             })
             .collect::<Option<_>>()?;
 
-        let address = self.address(load.input, load.place.offset);
+        let address = self.address(load.input, load.location.offset);
         let dtype = self.kernel.formula.inputs[load.input].dtype;
         let mut rows: SmallVec<[Register; 4]> = SmallVec::new();
         for row in 0..side {

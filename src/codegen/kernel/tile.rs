@@ -5,23 +5,23 @@ use einsumc_ir::tensor::Update;
 use smallvec::SmallVec;
 
 use super::loads::{Load, Loads};
-use super::table::{Place, Table, Term, moved};
+use super::table::{Location, Offset, Table, Term, moved};
 use super::{Emitter, loop_levels};
 use crate::codegen::lanes::Lanes;
 use crate::codegen::machine::{Condition, Register, Unary};
-use crate::target::CACHE_LINE;
+use crate::machine_model::CACHE_LINE;
 
 /// One vector of the output, or one element where the lanes are summed.
 #[derive(Clone, Copy)]
 struct Cell {
-    place: Place,
+    location: Location,
     /// The first of its accumulators: `chains` times `parts` of them.
     sum: Register,
 }
 
 /// One instruction's worth of accumulation.
 #[derive(Clone, Copy)]
-struct Step {
+struct Accumulation {
     sum: Register,
     /// The loads that it takes from the tile's list: those of one term, or of two.
     loads: usize,
@@ -29,7 +29,7 @@ struct Step {
     partial: Option<usize>,
 }
 
-/// One part of one cell's term in a round.
+/// One part of one cell's term in an update.
 #[derive(Clone, Copy)]
 struct Turn {
     cell: usize,
@@ -65,14 +65,15 @@ impl Emitter<'_> {
         }
 
         for term in &terms {
-            let cell = Cell { place: term[OUTPUT], sum };
+            let cell = Cell { location: term[OUTPUT], sum };
             if self.algebra.is_plain_copy() {
                 let sum = self.next_load(&mut loads, &table);
                 self.store(&table, Cell { sum, ..cell }, &mut loads);
             } else {
                 for part in 0..parts {
-                    let step = Step { sum: Register(sum.0 + part), loads: inputs, partial: None };
-                    self.step(step, true, &mut loads, &table);
+                    let accumulation =
+                        Accumulation { sum: Register(sum.0 + part), loads: inputs, partial: None };
+                    self.emit_accumulation(accumulation, true, &mut loads, &table);
                 }
                 self.finish(&table, &[cell], split, &mut loads);
             }
@@ -85,7 +86,7 @@ impl Emitter<'_> {
         &self,
         table: &Table,
         vectors: &[Term],
-        rows: &[[isize; 3]],
+        rows: &[[Offset; 3]],
     ) -> Vec<Term> {
         let mut rows = rows.to_vec();
         let inputs = 0..self.kernel.formula.inputs.len();
@@ -108,22 +109,24 @@ impl Emitter<'_> {
         let mut table = Table::default();
         let (vectors, rows) = (self.vectors(&mut table), self.rows(false));
         let split = self.split_input(&table, &vectors[0]);
-        let places: Vec<Place> = if self.sums_lanes() {
+        let locations: Vec<Location> = if self.kernel.sums_lanes() {
             let pattern = table.intern(Lanes::broadcast(self.size(OUTPUT), 1));
-            rows.iter().map(|row| Place { offset: row[OUTPUT], pattern }).collect()
+            rows.iter().map(|row| Location { offset: row[OUTPUT], pattern }).collect()
         } else {
             rows.iter().flat_map(|row| vectors.iter().map(|v| moved(v, row)[OUTPUT])).collect()
         };
         let each = self.kernel.chains * self.algebra.parts();
-        let cells: Vec<Cell> = (places.iter().enumerate())
-            .map(|(number, &place)| Cell { place, sum: Register(number * each) })
+        let cells: Vec<Cell> = (locations.iter().enumerate())
+            .map(|(number, &location)| Cell { location, sum: Register(number * each) })
             .collect();
         let accumulators = cells.len() * each;
-        self.prefetch(OUTPUT, &table, places.iter().copied());
+        self.prefetch(OUTPUT, &table, locations.iter().copied());
 
         // Where all the sum is unrolled, the first term can start each accumulator.
         let summed = &self.kernel.axes[first_summed..];
-        let unrolled = loop_levels(summed) == 0 && self.kernel.chains == 1 && !self.sums_lanes();
+        let unrolled = loop_levels(summed) == 0
+            && self.kernel.round() == 1
+            && self.algebra.may_start_from_a_term();
         let mut started = vec![!unrolled; accumulators];
         if !unrolled {
             (0..accumulators).for_each(|sum| self.algebra.identity(self.machine, Register(sum)));
@@ -136,53 +139,65 @@ impl Emitter<'_> {
         self.finish(&table, &cells, split, &mut temporaries);
     }
 
-    /// The body of the summed loops.
-    fn accumulate(&mut self, rows: &[[isize; 3]], split: usize, started: &mut [bool]) {
+    /// The body of the summed loops. Each update adds one vector of terms to every cell.
+    fn accumulate(&mut self, rows: &[[Offset; 3]], split: usize, started: &mut [bool]) {
         let mut table = Table::default();
         let vectors = self.vectors(&mut table);
         // Vectors along summed lanes follow each other into one cell; others have a cell each.
-        let together = if self.sums_lanes() { 1 } else { vectors.len() };
+        let together = if self.kernel.sums_lanes() { 1 } else { vectors.len() };
         let (chains, parts) = (self.kernel.chains, self.algebra.parts());
 
         let turns = self.turns(rows, &vectors[..together], split);
         let depths = self.rows(true);
-        let rounds: Vec<(&[isize; 3], &[Term])> = (depths.iter())
+        let updates: Vec<(&[Offset; 3], &[Term])> = (depths.iter())
             .flat_map(|depth| vectors.chunks(together).map(move |vectors| (depth, vectors)))
             .collect();
-        let pairs_rounds =
-            self.algebra.takes_two_terms() && chains == 1 && !self.sums_lanes() && started[0];
+        // A tile may hold several rounds along the axes of one, and the last may be short.
+        let (along_round, in_round) = match self.kernel.sums_lanes() {
+            true => (vectors.len(), chains),
+            false => {
+                let axes = self.kernel.axes.iter().zip(&self.lengths);
+                let lengths = axes.filter(|(axis, _)| axis.round > 1).map(|(_, length)| length);
+                (lengths.product(), self.kernel.round())
+            }
+        };
+        let pairs_updates = self.algebra.takes_two_terms()
+            && chains == 1
+            && !self.kernel.sums_lanes()
+            && started[0];
 
         let inputs = self.kernel.formula.inputs.len();
-        let mut steps: Vec<Step> = Vec::with_capacity(rounds.len() * turns.len());
-        let mut uses: Vec<Load> = Vec::with_capacity(steps.capacity() * inputs);
-        for (number, rounds) in rounds.chunks(if pairs_rounds { 2 } else { 1 }).enumerate() {
-            let used = table.patterns[rounds[0].1[0][OUTPUT].pattern].offsets.len();
-            let partial = (self.sums_lanes() && used < self.lane_count()).then_some(used);
-            let chain = number % chains;
+        let mut accumulations: Vec<Accumulation> = Vec::with_capacity(updates.len() * turns.len());
+        let mut uses: Vec<Load> = Vec::with_capacity(accumulations.capacity() * inputs);
+        for (number, updates) in updates.chunks(if pairs_updates { 2 } else { 1 }).enumerate() {
+            let used = table.patterns[updates[0].1[0][OUTPUT].pattern].offsets.len();
+            let partial = (self.kernel.sums_lanes() && used < self.summed_lanes()).then_some(used);
+            let chain = number % along_round % in_round;
             for turn in &turns {
-                for (depth, vectors) in rounds {
+                for (depth, vectors) in updates {
                     let term = moved(&moved(&vectors[turn.vector], &rows[turn.row]), depth);
                     uses.extend(self.loads_of(&term, turn.part, split));
                 }
                 let sum = Register((turn.cell * chains + chain) * parts + turn.part);
-                steps.push(Step { sum, loads: rounds.len() * inputs, partial });
+                accumulations.push(Accumulation { sum, loads: updates.len() * inputs, partial });
             }
         }
 
         for input in 0..inputs {
-            let places = uses.iter().filter(|load| load.input == input).map(|load| load.place);
-            self.prefetch(input, &table, places);
+            let locations =
+                uses.iter().filter(|load| load.input == input).map(|load| load.location);
+            self.prefetch(input, &table, locations);
         }
         let mut loads = Loads::new(uses, started.len()..self.machine.registers());
-        for step in steps {
-            let starts = !std::mem::replace(&mut started[step.sum.0], true);
-            self.step(step, starts, &mut loads, &table);
+        for accumulation in accumulations {
+            let starts = !std::mem::replace(&mut started[accumulation.sum.0], true);
+            self.emit_accumulation(accumulation, starts, &mut loads, &table);
         }
     }
 
-    /// The order within every round. Turns that share a load of the input with more distinct loads
+    /// The order within every update. Turns that share a load of the input with more distinct loads
     /// come together, so that only the other input's have to stay in registers.
-    fn turns(&self, rows: &[[isize; 3]], vectors: &[Term], split: usize) -> Vec<Turn> {
+    fn turns(&self, rows: &[[Offset; 3]], vectors: &[Term], split: usize) -> Vec<Turn> {
         let mut distinct: [SmallVec<[Load; 32]>; 2] = Default::default();
         let mut ranked = Vec::with_capacity(rows.len() * vectors.len() * self.algebra.parts());
         for cell in 0..rows.len() * vectors.len() {
@@ -210,7 +225,7 @@ impl Emitter<'_> {
         let part = (self.algebra.parts() == 2).then_some(part as u8);
         (0..self.kernel.formula.inputs.len()).map(move |input| Load {
             input,
-            place: term[input],
+            location: term[input],
             part: part.filter(|_| input == split),
         })
     }
@@ -220,18 +235,24 @@ impl Emitter<'_> {
         usize::from(table.patterns[term[1].pattern].is_broadcast())
     }
 
-    fn step(&mut self, step: Step, starts: bool, loads: &mut Loads, table: &Table) {
-        let inputs = &mut [step.sum; 4][..step.loads];
+    fn emit_accumulation(
+        &mut self,
+        accumulation: Accumulation,
+        starts: bool,
+        loads: &mut Loads,
+        table: &Table,
+    ) {
+        let inputs = &mut [accumulation.sum; 4][..accumulation.loads];
         inputs.fill_with(|| self.next_load(loads, table));
         if starts {
-            self.algebra.term(self.machine, step.sum, inputs, loads);
-        } else if let Some(used) = step.partial {
+            self.algebra.term(self.machine, accumulation.sum, inputs, loads);
+        } else if let Some(used) = accumulation.partial {
             let trial = loads.temporary();
-            self.machine.unary(Unary::Copy, trial, step.sum);
+            self.machine.unary(Unary::Copy, trial, accumulation.sum);
             self.algebra.accumulate(self.machine, trial, inputs, loads);
-            self.machine.copy_prefix(step.sum, trial, used * self.algebra.element_bytes());
+            self.machine.copy_prefix(accumulation.sum, trial, used * self.algebra.element_bytes());
         } else {
-            self.algebra.accumulate(self.machine, step.sum, inputs, loads);
+            self.algebra.accumulate(self.machine, accumulation.sum, inputs, loads);
         }
         loads.unpin();
     }
@@ -253,11 +274,11 @@ impl Emitter<'_> {
             if formula.update == Update::ScaleAdd {
                 self.machine.branch(Condition::Always, done);
             }
-            self.machine.place(fresh);
+            self.machine.bind(fresh);
         }
         if formula.update == Update::ScaleAdd {
             cells.iter().for_each(|&cell| self.add_old(table, cell, true, loads));
-            self.machine.place(done);
+            self.machine.bind(done);
         }
 
         for &cell in cells {
@@ -267,23 +288,23 @@ impl Emitter<'_> {
         }
     }
 
-    /// Reduces a cell's accumulators into the first, and its lanes too where they are summed.
+    /// Halves a cell's partial sums until one is left: its accumulators, and then summed lanes.
     fn collapse(&mut self, sum: Register, split: usize, loads: &mut Loads) {
         let parts = self.algebra.parts();
-        let mut chains = self.kernel.chains;
-        while chains > 1 {
-            let kept = chains.div_ceil(2);
-            for offset in 0..(chains - kept) * parts {
-                let to = sum.0 + offset;
-                self.algebra.reduce(self.machine, Register(to), Register(to + kept * parts));
-            }
-            chains = kept;
+        let (chain, mut chains) = (|number| Register(sum.0 + number * parts), self.kernel.chains);
+        for number in 0..chains {
+            self.algebra.join_parts(self.machine, chain(number), split, loads);
+            loads.unpin();
         }
-        self.algebra.join_parts(self.machine, sum, split, loads);
-        loads.unpin();
-        if self.sums_lanes() {
+        while chains > 1 {
+            chains /= 2;
+            for number in 0..chains {
+                self.algebra.reduce(self.machine, chain(number), chain(number + chains));
+            }
+        }
+        if self.kernel.sums_lanes() {
             let upper = loads.temporary();
-            let mut bytes = self.machine.vector_bytes() / 2;
+            let mut bytes = self.summed_lanes() * self.algebra.element_bytes() / 2;
             while bytes >= self.algebra.element_bytes() {
                 self.machine.unary(Unary::UpperHalf(bytes), upper, sum);
                 self.algebra.reduce(self.machine, sum, upper);
@@ -296,7 +317,7 @@ impl Emitter<'_> {
     fn add_old(&mut self, table: &Table, cell: Cell, scaled: bool, loads: &mut Loads) {
         let old = loads.temporary();
         let (address, lanes) =
-            (self.address(OUTPUT, cell.place.offset), &table.patterns[cell.place.pattern]);
+            (self.address(OUTPUT, cell.location.offset), &table.patterns[cell.location.pattern]);
         self.algebra.load(self.machine, old, address, lanes, self.kernel.formula.output, loads);
         if scaled {
             self.algebra.scale_by_beta(self.machine, old, loads);
@@ -306,35 +327,42 @@ impl Emitter<'_> {
     }
 
     fn store(&mut self, table: &Table, cell: Cell, loads: &mut Loads) {
-        let address = self.address(OUTPUT, cell.place.offset);
-        self.machine
-            .store(cell.sum, address, &table.patterns[cell.place.pattern], &mut || loads.spare());
+        let address = self.address(OUTPUT, cell.location.offset);
+        self.machine.store(cell.sum, address, &table.patterns[cell.location.pattern], &mut || {
+            loads.spare()
+        });
     }
 
-    /// Asks for the lines that `places` will be in, as far ahead as the schedule says.
-    fn prefetch(&mut self, operand: usize, table: &Table, places: impl Iterator<Item = Place>) {
+    /// Asks for the lines that `locations` will be in, as far ahead as the schedule says.
+    fn prefetch(
+        &mut self,
+        operand: usize,
+        table: &Table,
+        locations: impl Iterator<Item = Location>,
+    ) {
         let Some(prefetch) = self.kernel.prefetches.iter().find(|p| p.operand == operand) else {
             return;
         };
-        let mut places: Vec<Place> = places.collect();
-        places.sort_unstable_by_key(|place| place.offset);
-        places.dedup();
-        let mut offsets = Vec::with_capacity(places.len() * self.lane_count());
-        for Place { offset, pattern } in places {
-            offsets.extend(table.patterns[pattern].offsets.iter().map(|lane| offset + lane));
+        let mut locations: Vec<Location> = locations.collect();
+        locations.sort_unstable_by_key(|location| location.offset);
+        locations.dedup();
+        let mut offsets = Vec::with_capacity(locations.len() * self.lane_count());
+        for Location { offset, pattern } in locations {
+            offsets.extend(table.patterns[pattern].offsets.iter().map(|&lane| offset.plus(lane)));
         }
         offsets.sort_unstable();
         let ahead = prefetch.distance.wrapping_mul(self.size(operand) as isize);
         let mut covered = isize::MIN;
         for offset in offsets {
-            if offset >= covered {
+            if offset.bytes >= covered {
                 self.machine.prefetch(self.address(operand, offset).plus(ahead));
-                covered = offset.saturating_add_unsigned(CACHE_LINE);
+                covered = offset.bytes.saturating_add_unsigned(CACHE_LINE);
             }
         }
     }
 
-    fn sums_lanes(&self) -> bool {
-        self.kernel.lanes.first().is_some_and(|&axis| self.kernel.axes[axis].summed)
+    /// The lanes of an accumulator that hold partial sums, where the lanes are summed.
+    fn summed_lanes(&self) -> usize {
+        self.lane_count().min(self.kernel.round().next_power_of_two())
     }
 }

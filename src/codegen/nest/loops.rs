@@ -1,4 +1,4 @@
-//! An outline in Cranelift's IR: addressing, packing and the calls of kernels.
+//! A loop structure in Cranelift's IR: addressing, packing and the calls of kernels.
 
 use std::mem::offset_of;
 
@@ -8,7 +8,7 @@ use cranelift_codegen::ir::{Block, ExternalName, GlobalValueData, InstBuilder, S
 use cranelift_frontend::FunctionBuilder;
 use einsumc_ir::loops::OUTPUT;
 
-use super::outline::{Constant, Hole, Outline};
+use super::structure::{Constant, Hole, LoopStructure};
 use crate::codegen::abi::Frame;
 use crate::codegen::cranelift::ACCESS;
 
@@ -16,15 +16,16 @@ use crate::codegen::cranelift::ACCESS;
 pub(super) fn build(
     builder: &mut FunctionBuilder,
     arguments: [Value; 4],
-    outline: &Outline,
+    structure: &LoopStructure,
 ) -> Vec<(ExternalName, Hole)> {
     let [left, right, output, frame] = arguments;
     let exit = builder.create_block();
     let signature = builder.import_signature(builder.func.signature.clone());
-    let mut emitter = Emitter { builder, outline, signature, frame, exit, symbols: Vec::new() };
+    let mut emitter = Emitter { builder, structure, signature, frame, exit, symbols: Vec::new() };
     let resume = emitter.field(offset_of!(Frame, resume));
     // Read before any loop overwrites them with the length of a block.
-    let lengths: Vec<Value> = (0..outline.loops).map(|depth| emitter.whole_length(depth)).collect();
+    let lengths: Vec<Value> =
+        (0..structure.loops).map(|depth| emitter.whole_length(depth)).collect();
     emitter.level(0, &lengths, [left, right, output], resume);
     emitter.builder.ins().jump(exit, &[]);
     emitter.builder.switch_to_block(exit);
@@ -33,7 +34,7 @@ pub(super) fn build(
 
 struct Emitter<'a, 'f> {
     builder: &'a mut FunctionBuilder<'f>,
-    outline: &'a Outline,
+    structure: &'a LoopStructure,
     /// Kernels are called as nests are.
     signature: SigRef,
     frame: Value,
@@ -45,12 +46,12 @@ impl Emitter<'_, '_> {
     /// Emits all that is inside `depth` loops.
     fn level(&mut self, depth: usize, lengths: &[Value], pointers: [Value; 3], resume: Value) {
         for (pack, &(input, _)) in
-            self.outline.packs.iter().enumerate().filter(|it| it.1.1 == depth)
+            self.structure.packs.iter().enumerate().filter(|it| it.1.1 == depth)
         {
             let scratch = self.scratch(pack);
             self.call(pack, [pointers[input], pointers[input], scratch]);
         }
-        if depth == self.outline.loops {
+        if depth == self.structure.loops {
             return self.kernel(pointers, resume);
         }
 
@@ -70,7 +71,7 @@ impl Emitter<'_, '_> {
 
         let is_summed = self.constant(Constant::IsSummed(depth));
         let resume = self.builder.ins().bor(resume, is_summed);
-        let [a, b, c] = [0, 1, OUTPUT].map(|x| self.plus(pointers[x], Constant::Step(depth, x)));
+        let [a, b, c] = [0, 1, OUTPUT].map(|x| self.plus(pointers[x], Constant::Stride(depth, x)));
         let more = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, left, block);
         let left = self.builder.ins().isub(left, block);
         let after = self.builder.create_block();
@@ -79,13 +80,13 @@ impl Emitter<'_, '_> {
     }
 
     fn kernel(&mut self, mut pointers: [Value; 3], resume: Value) {
-        for (pack, &(input, _)) in self.outline.packs.iter().enumerate() {
+        for (pack, &(input, _)) in self.structure.packs.iter().enumerate() {
             pointers[input] = self.scratch(pack);
         }
         self.builder.ins().store(ACCESS, resume, self.frame, offset_of!(Frame, resume) as i32);
-        self.call(self.outline.packs.len(), pointers);
+        self.call(self.structure.packs.len(), pointers);
 
-        if self.outline.loops > 0 {
+        if self.structure.loops > 0 {
             let flag = self.field(offset_of!(Frame, cancelled));
             let cancelled = self.builder.ins().atomic_load(I8, ACCESS, flag);
             let carry_on = self.builder.create_block();

@@ -1,7 +1,7 @@
-//! The machine code of an outline, kept for the next nest that has it.
+//! The machine code of a loop structure, kept for the next nest that has it.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::{FinalizedMachReloc, FinalizedRelocTarget};
@@ -10,66 +10,71 @@ use einsumc_ir::loops::Nest;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::loops;
-use super::outline::{Hole, Outline};
+use super::structure::{Hole, LoopStructure};
 use crate::codegen::Failure;
 use crate::codegen::cranelift::{Allocation, Cranelift};
+use crate::host::sync::Mutex;
 
 /// Each takes a kilobyte or two, and few programs meet more than some dozens.
 const MOST_KEPT: usize = 256;
 
-/// Nobody waits for this lock: in a forked child, the thread that holds it may be gone.
-static KEPT: Mutex<FxHashMap<Outline, Arc<Stencil>>> =
+static KEPT: Mutex<FxHashMap<LoopStructure, Arc<Stencil>>> =
     Mutex::new(FxHashMap::with_hasher(FxBuildHasher));
 
 pub(in crate::codegen) struct Stencil {
     code: Vec<u8>,
-    gaps: Vec<Gap>,
+    patches: Vec<Patch>,
 }
 
 /// Where the code wants the value of a hole, plus an addend.
-struct Gap {
+struct Patch {
     offset: u32,
     hole: Hole,
     addend: i64,
 }
 
 impl Stencil {
-    pub fn cached(outline: &Outline, cranelift: &mut Cranelift) -> Result<Arc<Stencil>, Failure> {
-        if let Some(stencil) = KEPT.try_lock().ok().and_then(|kept| kept.get(outline).cloned()) {
+    pub fn cached(
+        structure: &LoopStructure,
+        cranelift: &mut Cranelift,
+    ) -> Result<Arc<Stencil>, Failure> {
+        if let Some(stencil) = KEPT.lock().get(structure).cloned() {
             return Ok(stencil);
         }
-        let stencil = Arc::new(Stencil::compile(outline, cranelift)?);
-        if let Ok(mut kept) = KEPT.try_lock() {
-            if kept.len() == MOST_KEPT {
-                kept.clear();
-            }
-            kept.insert(outline.clone(), Arc::clone(&stencil));
+        let stencil = Arc::new(Stencil::compile(structure, cranelift)?);
+        let mut kept = KEPT.lock();
+        if kept.len() == MOST_KEPT {
+            kept.clear();
         }
+        kept.insert(structure.clone(), Arc::clone(&stencil));
         Ok(stencil)
     }
 
-    pub fn compile(outline: &Outline, cranelift: &mut Cranelift) -> Result<Stencil, Failure> {
+    pub fn compile(
+        structure: &LoopStructure,
+        cranelift: &mut Cranelift,
+    ) -> Result<Stencil, Failure> {
         let (compiled, _, symbols) = cranelift
             .compile(Allocation::Quick, |builder, arguments| {
-                loops::build(builder, arguments, outline)
+                loops::build(builder, arguments, structure)
             })?;
-        let gap = |found: &FinalizedMachReloc| {
+        let patch = |found: &FinalizedMachReloc| {
             let is_target = |name| matches!(&found.target, FinalizedRelocTarget::ExternalName(it) if it == name);
             match symbols.iter().find(|(name, _)| is_target(name)) {
                 Some(&(_, hole)) if found.kind == Reloc::Abs8 => {
-                    Ok(Gap { offset: found.offset, hole, addend: found.addend })
+                    Ok(Patch { offset: found.offset, hole, addend: found.addend })
                 }
                 _ => Err(Failure::Internal(format!("a nest has the relocation {found:?}"))),
             }
         };
-        let gaps = compiled.buffer.relocs().iter().map(gap).collect::<Result<_, _>>()?;
-        Ok(Stencil { code: compiled.code_buffer().to_vec(), gaps })
+        let patches = compiled.buffer.relocs().iter().map(patch).collect::<Result<_, _>>()?;
+        Ok(Stencil { code: compiled.code_buffer().to_vec(), patches })
     }
 
-    /// The code of a nest with this outline. The module is left to fill in where `kernels` are.
+    /// The code of a nest with this loop structure. The module is left to fill in where `kernels` are.
     pub fn fill(&self, nest: &Nest, kernels: &[FuncId]) -> (Vec<u8>, Vec<ModuleReloc>) {
         let (mut code, mut relocations) = (self.code.clone(), Vec::new());
-        for &Gap { offset, hole, addend } in &self.gaps {
+        for &Patch { offset, hole, addend } in &self.patches {
             match hole {
                 Hole::Kernel(number) => {
                     let name = kernels[number].into();
@@ -86,9 +91,9 @@ impl Stencil {
 
     /// The value of each constant in `nest`, as comments for a listing.
     pub fn legend(&self, nest: &Nest) -> String {
-        let lines = self.gaps.iter().filter_map(|gap| match gap.hole {
+        let lines = self.patches.iter().filter_map(|patch| match patch.hole {
             Hole::Constant(constant) => {
-                Some(format!("; %{} = {}\n", gap.hole, constant.value(nest)))
+                Some(format!("; %{} = {}\n", patch.hole, constant.value(nest)))
             }
             Hole::Kernel(_) => None,
         });
@@ -98,5 +103,5 @@ impl Stencil {
 
 /// Drops the stencils that are kept.
 pub(crate) fn release() {
-    _ = KEPT.try_lock().map(|mut kept| *kept = FxHashMap::default());
+    *KEPT.lock() = FxHashMap::default();
 }

@@ -16,14 +16,6 @@ fn vector_of(lane: Lane) -> Type {
     }
 }
 
-/// Without the instruction, Cranelift's `fma` is a library call for each lane.
-fn has_fused_multiply_add() -> bool {
-    #[cfg(target_arch = "x86_64")]
-    return is_x86_feature_detected!("avx") && is_x86_feature_detected!("fma");
-    #[cfg(not(target_arch = "x86_64"))]
-    true
-}
-
 impl Portable<'_, '_> {
     pub(super) fn multiply_add_value(
         &mut self,
@@ -36,7 +28,7 @@ impl Portable<'_, '_> {
         if !lane.is_float() {
             let product = self.builder.ins().imul(a, b);
             self.builder.ins().iadd(sum, product)
-        } else if has_fused_multiply_add() {
+        } else if self.has_fma {
             self.builder.ins().fma(a, b, sum)
         } else {
             let product = self.builder.ins().fmul(a, b);
@@ -56,17 +48,16 @@ impl Portable<'_, '_> {
         }
         let [a, b] = [a, b].map(|register| self.read(register, vector_of(lane)));
         let (size, signed) = (lane.bytes(), matches!(lane, Lane::I32 | Lane::I64));
-        let zip = |start: usize| {
-            move |byte: usize| {
-                start + byte / (2 * size) * size + byte % size + 16 * (byte / size % 2)
-            }
-        };
         let ins = self.builder.ins();
         match op {
             Binary::Add if lane.is_float() => ins.fadd(a, b),
             Binary::Add => ins.iadd(a, b),
             Binary::Multiply if lane.is_float() => ins.fmul(a, b),
             Binary::Multiply => ins.imul(a, b),
+            Binary::Max if lane == Lane::I32 => ins.smax(a, b),
+            Binary::Min if lane == Lane::I32 => ins.smin(a, b),
+            Binary::Max if lane == Lane::U32 => ins.umax(a, b),
+            Binary::Min if lane == Lane::U32 => ins.umin(a, b),
             Binary::Max | Binary::Min => {
                 let above =
                     if signed { IntCC::SignedGreaterThan } else { IntCC::UnsignedGreaterThan };
@@ -78,8 +69,8 @@ impl Portable<'_, '_> {
             Binary::Or => ins.bor(a, b),
             Binary::Xor => ins.bxor(a, b),
             Binary::Equal => ins.icmp(IntCC::Equal, a, b),
-            Binary::ZipLow => self.shuffle(a, b, zip(0)),
-            Binary::ZipHigh => self.shuffle(a, b, zip(8)),
+            Binary::ZipLow => self.zip(a, b, size, 0),
+            Binary::ZipHigh => self.zip(a, b, size, 8),
         }
     }
 
@@ -116,12 +107,8 @@ impl Portable<'_, '_> {
         let bytes = self.read(a, I8X16);
         match op {
             Unary::Copy => bytes,
-            Unary::Pairs { lane, picks } => {
-                let size = lane.bytes();
-                let pick = |byte: usize| usize::from(picks[byte / size % 2]) * size + byte % size;
-                self.shuffle(bytes, bytes, |byte| byte / (2 * size) * 2 * size + pick(byte))
-            }
-            Unary::UpperHalf(size) => self.shuffle(bytes, bytes, |byte| (byte + size) % 16),
+            Unary::Pairs { lane, picks } => self.pairs(bytes, lane.bytes(), picks),
+            Unary::UpperHalf(size) => self.rotate(bytes, size),
             Unary::ShiftLeft(bits) => self.shift_left(bytes, bits),
             Unary::ShiftRight(bits) => self.shift_right(bytes, bits),
             Unary::ShiftRightSigned(bits) => {
@@ -134,7 +121,7 @@ impl Portable<'_, '_> {
             }
             Unary::Widen { from: 8, .. } => {
                 let zeros = self.vector_constant(I8X16, 0);
-                self.blend(zeros, bytes, 0xff)
+                self.zip(bytes, zeros, 8, 0)
             }
             Unary::Widen { from, to, signed } => {
                 let mut lanes = self.cast(bytes, integers(from));
@@ -149,10 +136,6 @@ impl Portable<'_, '_> {
             Unary::HalfToSingle => self.half_to_single(bytes),
             Unary::SingleToHalf => self.single_to_half(bytes),
         }
-    }
-
-    fn truncate(&mut self, words: Value, size: usize) -> Value {
-        self.shuffle(words, words, |byte| (byte / size * 4 + byte % size) % 16)
     }
 
     fn convert(&mut self, bytes: Value, from: Lane, to: Lane) -> Value {
@@ -181,11 +164,14 @@ impl Portable<'_, '_> {
         let halves = self.cast(bytes, I16X8);
         let halves = self.builder.ins().uwiden_low(halves);
         let (sign, magnitude) = self.split_sign(halves, 0x8000);
-        // Scaling by the difference of the exponents' biases also normalises subnormals.
         let moved = self.shift_left(magnitude, 13);
-        let (moved, scale) = (self.cast(moved, F32X4), self.singles(2f32.powi(112)));
-        let finite = self.builder.ins().fmul(moved, scale);
-        let finite = self.cast(finite, I32X4);
+        let normal = self.add_word(moved, 112 << 23);
+        // No single on the way is subnormal or rounded, so the floating-point mode has no say.
+        let (units, unit) = (self.builder.ins().fcvt_from_sint(F32X4, magnitude), 2f32.powi(-24));
+        let unit = self.singles(unit);
+        let subnormal = self.builder.ins().fmul(units, unit);
+        let subnormal = self.cast(subnormal, I32X4);
+        let finite = self.select_above(magnitude, 0x3ff, normal, subnormal);
         let exponent = self.words(0x7f80_0000);
         let special = self.builder.ins().bor(finite, exponent);
         let single = self.select_above(magnitude, 0x7bff, special, finite);
@@ -198,12 +184,7 @@ impl Portable<'_, '_> {
         let words = self.cast(bytes, I32X4);
         let (sign, magnitude) = self.split_sign(words, 0x8000_0000);
 
-        // Adding 0.5 leaves a subnormal half's bits, rounded, at the end of the mantissa.
-        let (float, one_half) = (self.cast(magnitude, F32X4), self.singles(0.5));
-        let aligned = self.builder.ins().fadd(float, one_half);
-        let aligned = self.cast(aligned, I32X4);
-        let subnormal = self.add_word(aligned, 0.5f32.to_bits().wrapping_neg());
-
+        let subnormal = self.nearest_subnormal_half(magnitude);
         let kept = self.shift_right(magnitude, 13);
         let (odd, _) = self.split_sign(kept, 1);
         let rebiased = self.add_word(magnitude, 0xfff_u32.wrapping_sub(112 << 23));
@@ -217,6 +198,25 @@ impl Portable<'_, '_> {
         let sign = self.shift_right(sign, 16);
         let half = self.builder.ins().bor(half, sign);
         self.truncate(half, 2)
+    }
+
+    /// The bits of the half nearest to each positive single below 2^-14. Every operation is exact,
+    /// so that the floating-point mode has no say.
+    fn nearest_subnormal_half(&mut self, magnitude: Value) -> Value {
+        let (bound, scale) = (self.words(2f32.powi(-14).to_bits()), self.singles(2f32.powi(24)));
+        let bounded = self.builder.ins().smin(magnitude, bound);
+        let bounded = self.cast(bounded, F32X4);
+        let units = self.builder.ins().fmul(bounded, scale);
+        let whole = self.builder.ins().fcvt_to_sint_sat(I32X4, units);
+        let truncated = self.builder.ins().fcvt_from_sint(F32X4, whole);
+        let fraction = self.builder.ins().fsub(units, truncated);
+        let fraction = self.cast(fraction, I32X4);
+
+        // The lowest bit of an odd number tips a tie over one half.
+        let (odd, _) = self.split_sign(whole, 1);
+        let tipped = self.builder.ins().iadd(fraction, odd);
+        let next = self.add_word(whole, 1);
+        self.select_above(tipped, 0.5f32.to_bits(), next, whole)
     }
 
     fn words(&mut self, word: u32) -> Value {

@@ -1,19 +1,21 @@
 //! The vector machine in Cranelift's 128-bit vectors, for any processor that Cranelift supports.
 
 mod arithmetic;
+mod shuffles;
 
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I8X16, I64};
-use cranelift_codegen::ir::{Block, Endianness, InstBuilder, MemFlagsData, Type, Value};
+use cranelift_codegen::ir::types::{F32X4, F64X2, I8X16, I64};
+use cranelift_codegen::ir::{Block, Endianness, InstBuilder, MemFlagsData, Opcode, Type, Value};
 use cranelift_frontend::{FunctionBuilder, Variable};
-use einsumc_ir::loops::Kernel;
+use einsumc_ir::loops::{Kernel, Offsets};
+use einsumc_ir::{Combination, Kind, combination_of, kind_of};
 
 use super::abi::Frame;
 use super::cranelift::ACCESS;
 use super::kernel;
-use super::lanes::{Lanes, byte_mask};
+use super::lanes::{Fetch, Lanes, byte_mask};
 use super::machine::*;
 use crate::target::Target;
 
@@ -23,15 +25,21 @@ pub(super) fn build(
     arguments: [Value; 4],
     kernel: &Kernel,
     target: &Target,
+    has_fma: bool,
 ) {
     let mut declare = |count, ty| (0..count).map(|_| builder.declare_var(ty)).collect::<Vec<_>>();
     let levels = kernel::loop_levels(&kernel.axes);
+    let multiplies_floats = combination_of(kernel.formula.semiring) == Combination::Product
+        && matches!(kind_of(kernel.formula.arithmetic), Kind::Float | Kind::Complex);
     let mut portable = Portable {
         registers: declare(target.vector_registers, I8X16),
         pointers: declare(4, I64),
         counters: declare(levels, I64),
         saved: declare(3 * levels, I64),
         blocks: Vec::new(),
+        held: Vec::new(),
+        has_fma,
+        multiplies_floats,
         builder,
     };
     for (&pointer, argument) in portable.pointers.iter().zip(arguments) {
@@ -48,6 +56,11 @@ struct Portable<'a, 'f> {
     counters: Vec<Variable>,
     saved: Vec<Variable>,
     blocks: Vec<Block>,
+    /// Offsets that are read once for many addresses, each with its level and its displacement.
+    held: Vec<((usize, usize), Value)>,
+    /// Without the instruction, Cranelift's `fma` is a library call for each lane.
+    has_fma: bool,
+    multiplies_floats: bool,
 }
 
 impl Portable<'_, '_> {
@@ -61,7 +74,14 @@ impl Portable<'_, '_> {
         self.builder.def_var(self.registers[register.0], bytes);
     }
 
-    fn cast(&mut self, value: Value, ty: Type) -> Value {
+    /// Undoes an earlier cast, which would hide from Cranelift what instruction made the value.
+    fn cast(&mut self, mut value: Value, ty: Type) -> Value {
+        let graph = &self.builder.func.dfg;
+        if let Some(source) = graph.value_def(value).inst()
+            && graph.insts[source].opcode() == Opcode::Bitcast
+        {
+            value = graph.inst_args(source)[0];
+        }
         if self.builder.func.dfg.value_type(value) == ty {
             return value;
         }
@@ -77,24 +97,43 @@ impl Portable<'_, '_> {
         self.builder.ins().vconst(ty, constant)
     }
 
-    /// Byte `n` of the result is byte `pick(n)` of `a` followed by `b`.
-    fn shuffle(&mut self, a: Value, b: Value, pick: impl Fn(usize) -> usize) -> Value {
-        let picks: [u8; 16] = std::array::from_fn(|byte| pick(byte) as u8);
-        let immediate = self.builder.func.dfg.immediates.push(picks[..].into());
-        let (a, b) = (self.cast(a, I8X16), self.cast(b, I8X16));
-        self.builder.ins().shuffle(a, b, immediate)
-    }
-
-    fn blend(&mut self, kept: Value, taken: Value, mask: u64) -> Value {
-        self.shuffle(kept, taken, |byte| byte + 16 * (mask >> byte & 1) as usize)
-    }
-
     fn base_and_displacement(&mut self, address: Address) -> (Value, i32) {
-        let base = self.builder.use_var(self.pointers[address.pointer]);
+        let mut base = self.builder.use_var(self.pointers[address.pointer]);
+        for entry in address.entries.into_iter().flatten() {
+            let listed = self.listed_offset(entry, address.pointer);
+            base = self.builder.ins().iadd(base, listed);
+        }
         match i32::try_from(address.offset) {
             Ok(displacement) => (base, displacement),
             Err(_) => (add_constant(self.builder, base, address.offset), 0),
         }
+    }
+
+    fn listed_offset(&mut self, entry: ListEntry, operand: usize) -> Value {
+        let displacement = entry.displacement(operand);
+        let held = self.held.iter().find(|held| held.0 == (entry.level, displacement));
+        held.map(|held| held.1).unwrap_or_else(|| {
+            let counter = self.builder.use_var(self.counters[entry.level]);
+            self.builder.ins().load(I64, ACCESS, counter, displacement as i32)
+        })
+    }
+
+    /// Adds what one fetch reads to the lanes of the earlier ones. `ty` has lanes of its width.
+    fn fetch(&mut self, earlier: Option<Value>, from: Address, fetch: Fetch, ty: Type) -> Value {
+        let (base, displacement) = self.base_and_displacement(from.plus(fetch.offset));
+        let vector = if fetch.width == 16 {
+            self.builder.ins().load(I8X16, ACCESS, base, displacement)
+        } else {
+            let scalar = self.builder.ins().load(ty.lane_type(), ACCESS, base, displacement);
+            let lane = fetch.mask.trailing_zeros() as usize / fetch.width;
+            let is_one_lane = fetch.mask == byte_mask(lane * fetch.width, fetch.width);
+            if let Some(earlier) = earlier.filter(|_| is_one_lane) {
+                let earlier = self.cast(earlier, ty);
+                return self.builder.ins().insertlane(earlier, scalar, lane as u8);
+            }
+            self.builder.ins().splat(ty, scalar)
+        };
+        earlier.map_or(vector, |earlier| self.blend(earlier, vector, fetch.mask))
     }
 
     fn frame_field(&mut self, offset: usize) -> Value {
@@ -104,6 +143,10 @@ impl Portable<'_, '_> {
 
     fn branch_if(&mut self, condition: IntCC, value: Value, bound: usize, label: Label) {
         let bound = self.builder.ins().iconst(I64, bound as i64);
+        self.branch_if_values(condition, value, bound, label);
+    }
+
+    fn branch_if_values(&mut self, condition: IntCC, value: Value, bound: Value, label: Label) {
         let taken = self.builder.ins().icmp(condition, value, bound);
         let next = self.builder.create_block();
         self.builder.ins().brif(taken, self.blocks[label.0], &[], next, &[]);
@@ -123,6 +166,17 @@ fn integers(bytes: usize) -> Type {
         .expect("lanes are 1, 2, 4 or 8 bytes wide")
 }
 
+/// The vector by whose lanes pieces of `bytes` bytes are moved. Floats stay in vector registers,
+/// where integers would pass through general ones.
+fn movable(bytes: usize) -> Type {
+    match bytes {
+        4 => F32X4,
+        8 => F64X2,
+        16 => I8X16,
+        _ => integers(bytes),
+    }
+}
+
 impl Machine for Portable<'_, '_> {
     fn vector_bytes(&self) -> usize {
         16
@@ -137,7 +191,7 @@ impl Machine for Portable<'_, '_> {
         Label(self.blocks.len() - 1)
     }
 
-    fn place(&mut self, label: Label) {
+    fn bind(&mut self, label: Label) {
         self.builder.ins().jump(self.blocks[label.0], &[]);
         self.builder.switch_to_block(self.blocks[label.0]);
     }
@@ -163,6 +217,7 @@ impl Machine for Portable<'_, '_> {
     fn start_counter(&mut self, level: usize, count: Count) {
         let count = match count {
             Count::Fixed(count) => self.builder.ins().iconst(I64, count as i64),
+            Count::List(axis) => self.frame_field(Frame::list_offsets(axis)[0]),
             Count::Passed(axis) => self.frame_field(Frame::length_offset(axis)),
         };
         self.builder.def_var(self.counters[level], count);
@@ -173,6 +228,28 @@ impl Machine for Portable<'_, '_> {
         let left = add_constant(self.builder, counter, -(step as isize));
         self.builder.def_var(self.counters[level], left);
         self.branch_if(IntCC::UnsignedGreaterThanOrEqual, left, step, label);
+    }
+
+    fn step_through_list(&mut self, level: usize, axis: usize, step: usize, label: Label) {
+        self.held.retain(|&((held_level, _), _)| held_level != level);
+        let counter = self.builder.use_var(self.counters[level]);
+        let next = add_constant(self.builder, counter, (step * size_of::<Offsets>()) as isize);
+        self.builder.def_var(self.counters[level], next);
+        let end = self.frame_field(Frame::list_offsets(axis)[1]);
+        self.branch_if_values(IntCC::UnsignedLessThan, next, end, label);
+    }
+
+    fn expect_entries(&mut self, level: usize, operand: usize, count: usize) {
+        for entry in (0..count).map(|position| ListEntry { level, position }) {
+            let offset = self.listed_offset(entry, operand);
+            self.held.push(((level, entry.displacement(operand)), offset));
+        }
+    }
+
+    fn advance_by_entry(&mut self, operand: usize, entry: ListEntry) {
+        let address = Address { entries: [Some(entry), None], ..Address::new(operand, 0) };
+        let (further, _) = self.base_and_displacement(address);
+        self.builder.def_var(self.pointers[operand], further);
     }
 
     fn advance(&mut self, operand: usize, bytes: isize) {
@@ -192,21 +269,14 @@ impl Machine for Portable<'_, '_> {
     }
 
     fn load(&mut self, to: Register, from: Address, lanes: &Lanes, _: Spare) {
-        for (number, fetch) in lanes.fetches(16, false).into_iter().enumerate() {
-            let (base, displacement) = self.base_and_displacement(from.plus(fetch.offset));
-            let mut vector = if fetch.width == 16 {
-                self.builder.ins().load(I8X16, ACCESS, base, displacement)
-            } else {
-                let ty = integers(fetch.width);
-                let scalar = self.builder.ins().load(ty.lane_type(), ACCESS, base, displacement);
-                self.builder.ins().splat(ty, scalar)
-            };
-            if number > 0 {
-                let earlier = self.read(to, I8X16);
-                vector = self.blend(earlier, vector, fetch.mask);
-            }
-            self.write(to, vector);
-        }
+        // NEON multiplies by one lane of a register. Other arithmetic needs a broadcast, which from
+        // a general register leaves the vector pipes alone.
+        let as_integer = lanes.is_broadcast() && !self.multiplies_floats;
+        let vector = lanes.fetches(16, false).into_iter().fold(None, |earlier, fetch| {
+            let ty = if as_integer && fetch.width < 16 { integers } else { movable };
+            Some(self.fetch(earlier, from, fetch, ty(fetch.width)))
+        });
+        self.write(to, vector.expect("there is at least one lane"));
     }
 
     fn store(&mut self, from: Register, to: Address, lanes: &Lanes, _: Spare) {
@@ -214,7 +284,7 @@ impl Machine for Portable<'_, '_> {
             let value = if piece.width == 16 {
                 self.read(from, I8X16)
             } else {
-                let vector = self.read(from, integers(piece.width));
+                let vector = self.read(from, movable(piece.width));
                 self.builder.ins().extractlane(vector, (piece.position / piece.width) as u8)
             };
             let (base, displacement) = self.base_and_displacement(to.plus(piece.offset));

@@ -6,14 +6,15 @@ use einsumc_ir::{DType, Semiring};
 use half::{bf16, f16};
 use rand::{RngExt, SeedableRng};
 
-use super::harness::{compiled_isas, run};
-use super::naive::{Exact, positions, span};
+use super::harness::{Scalars, run, targets};
+use super::naive::{positions, span};
 use super::random::{Rng, pick, random_layout};
-use crate::target::{Isa, Target};
+use crate::target::Target;
 
 #[test]
 fn nan_wins_in_max_plus_and_min_plus() {
-    for (seed, isa) in (0..80).flat_map(|seed| compiled_isas().map(move |isa| (seed, isa))) {
+    for (seed, target) in (0..80).flat_map(|seed| targets().map(move |target| (seed, target))) {
+        let isa = target.isa;
         let rng = &mut Rng::seed_from_u64(seed);
         let dtype = *pick(rng, &[DType::F32, DType::F64]);
         let input = Input { dtype, conjugate: false, absorbing: false };
@@ -48,8 +49,10 @@ fn nan_wins_in_max_plus_and_min_plus() {
         }
 
         let mut buffers = values.map(|values| encode_floats(&values, dtype));
-        let (target, scalars) = (Target::host(isa), [Exact::default(); 2]);
-        let nest = run(&contraction, &target, &mut buffers, scalars, resume);
+        let scalars = Scalars { resume, ..Scalars::default() };
+        let Some(nest) = run(&contraction, &target, &mut buffers, scalars) else {
+            continue;
+        };
         let got = decode_floats(&buffers[OUTPUT], dtype);
         assert!(same_floats(&got, &expected), "seed {seed} on {isa}\n{nest}");
     }
@@ -72,14 +75,15 @@ fn half_precision_converts_as_the_half_crate_does() {
     let same = |a: f32, b: f32| a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan());
     for (dtype, round, widen) in types {
         let expected: Vec<f32> = singles.iter().map(|&single| widen(round(single))).collect();
-        for isa in compiled_isas() {
-            let widened = convert(&half_bytes, dtype, DType::F32, isa);
+        for target @ Target { isa, .. } in targets() {
+            let widened = convert(&half_bytes, dtype, DType::F32, &target);
+            let rounded = convert(&single_bytes, DType::F32, dtype, &target);
+            let Some((widened, rounded)) = widened.zip(rounded) else { continue };
             let widened: Vec<f32> =
                 widened.as_chunks().0.iter().map(|b| f32::from_le_bytes(*b)).collect();
             for (bits, &got) in (0..=u16::MAX).zip(&widened) {
                 assert!(same(got, widen(bits)), "{dtype} {bits:#x} on {isa}");
             }
-            let rounded = convert(&single_bytes, DType::F32, dtype, isa);
             for (number, got) in rounded.as_chunks().0.iter().enumerate() {
                 let got = widened[usize::from(u16::from_le_bytes(*got))];
                 assert!(same(got, expected[number]), "{} to {dtype} on {isa}", singles[number]);
@@ -94,15 +98,15 @@ fn wide_integers_round_to_the_nearest_double() {
     let mut words = vec![0, 1, u64::MAX, 1 << 63, (1 << 63) - 1, (1 << 53) + 1, (1 << 53) + 3];
     words.extend((0..1000).map(|_| rng.random::<u64>() >> rng.random_range(0..40)));
     let bytes: Vec<u8> = words.iter().flat_map(|word| word.to_le_bytes()).collect();
-    for isa in compiled_isas() {
+    for target @ Target { isa, .. } in targets() {
         let doubles = |cast: fn(u64) -> f64| {
             words.iter().flat_map(|&w| cast(w).to_le_bytes()).collect::<Vec<u8>>()
         };
-        assert_eq!(convert(&bytes, DType::U64, DType::F64, isa), doubles(|word| word as f64));
-        assert_eq!(
-            convert(&bytes, DType::I64, DType::F64, isa),
-            doubles(|word| word as i64 as f64)
-        );
+        let (unsigned, signed) = (doubles(|word| word as f64), doubles(|word| word as i64 as f64));
+        for (from, expected) in [(DType::U64, unsigned), (DType::I64, signed)] {
+            let Some(got) = convert(&bytes, from, DType::F64, &target) else { continue };
+            assert_eq!(got, expected, "{from} on {isa}");
+        }
     }
 }
 
@@ -112,10 +116,11 @@ fn doubles_round_to_the_nearest_single() {
     let ties = [1.0, 3.0].map(|halves| 1.0 + halves * f64::from(f32::EPSILON) / 2.0);
     let mut doubles = vec![ties[0], ties[1], 1e300, -1e300, 1e-40, 1e-300, f64::NAN, f64::INFINITY];
     doubles.extend((0..62).map(|_| rng.random_range(-9.0..9.0)));
-    for isa in compiled_isas() {
+    for target @ Target { isa, .. } in targets() {
         for (from, to) in [(DType::F64, DType::F32), (DType::Complex128, DType::Complex64)] {
             for doubles in (2..=doubles.len()).step_by(2).map(|count| &doubles[..count]) {
-                let got = convert(&encode_floats(doubles, DType::F64), from, to, isa);
+                let bytes = encode_floats(doubles, DType::F64);
+                let Some(got) = convert(&bytes, from, to, &target) else { continue };
                 let expected: Vec<f64> = doubles.iter().map(|&x| f64::from(x as f32)).collect();
                 let is_right = same_floats(&decode_floats(&got, DType::F32), &expected);
                 assert!(is_right, "{} parts of {from} on {isa}", doubles.len());
@@ -142,7 +147,7 @@ fn same_floats(a: &[f64], b: &[f64]) -> bool {
     a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a == b || (a.is_nan() && b.is_nan()))
 }
 
-fn convert(bytes: &[u8], from: DType, to: DType, isa: Isa) -> Vec<u8> {
+fn convert(bytes: &[u8], from: DType, to: DType, target: &Target) -> Option<Vec<u8>> {
     let formula = Formula {
         inputs: [Input { dtype: from, conjugate: false, absorbing: false }].into_iter().collect(),
         output: to,
@@ -154,6 +159,6 @@ fn convert(bytes: &[u8], from: DType, to: DType, isa: Isa) -> Vec<u8> {
     let extent = bytes.len() / from.size();
     let contraction = Contraction { axes: vec![Axis { extent, strides: [1, 0, 1] }], formula };
     let mut buffers = [bytes.to_vec(), Vec::new(), vec![0; extent * to.size()]];
-    run(&contraction, &Target::host(isa), &mut buffers, [Exact::default(); 2], false);
-    std::mem::take(&mut buffers[OUTPUT])
+    run(&contraction, target, &mut buffers, Scalars::default())?;
+    Some(std::mem::take(&mut buffers[OUTPUT]))
 }

@@ -2,7 +2,9 @@
 
 use einsumc_ir::loops::{Contraction, Formula, OUTPUT};
 use einsumc_ir::tensor::Update;
-use einsumc_ir::{DType, Kind, Semiring, kind_of};
+use einsumc_ir::{
+    Combination, DType, Kind, Reduction, Semiring, combination_of, kind_of, reduction_of,
+};
 use half::{bf16, f16};
 use num_complex::Complex;
 
@@ -20,10 +22,11 @@ pub fn naive(
     let multiply = |a: Exact, b: Exact| {
         wrapped(a.re.wrapping_mul(b.re) - a.im * b.im, a.re * b.im + a.im * b.re)
     };
-    let reduce = |a: Exact, b: Exact| match semiring {
-        Semiring::MaxPlus => a.re.max(b.re).into(),
-        Semiring::MinPlus => a.re.min(b.re).into(),
-        _ => add(a, b),
+    let reduce = |a: Exact, b: Exact| match reduction_of(*semiring) {
+        Reduction::Max => a.re.max(b.re).into(),
+        Reduction::Min => a.re.min(b.re).into(),
+        Reduction::Sum => add(a, b),
+        Reduction::LogSum => unreachable!("no nest has it"),
     };
     let lowest =
         if kind_of(*arithmetic) == Kind::Signed { -1 << (8 * arithmetic.size() - 1) } else { 0 };
@@ -35,11 +38,11 @@ pub fn naive(
             let value = values[x][at[x]];
             if inputs[x].conjugate { value.conj() } else { value }
         };
-        let term = match semiring {
+        let term = match combination_of(*semiring) {
             _ if inputs.len() == 1 => read(0),
             _ if (0..2).any(|x| inputs[x].absorbing && read(x) == identity) => identity,
-            Semiring::SumProduct => multiply(read(0), read(1)),
-            _ => add(read(0), read(1)),
+            Combination::Product => multiply(read(0), read(1)),
+            Combination::Sum => add(read(0), read(1)),
         };
         let sum = &mut sums[at[OUTPUT]];
         *sum = Some(sum.map_or(term, |sum| reduce(sum, term)));

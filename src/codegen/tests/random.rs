@@ -8,6 +8,7 @@ pub use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
 use super::naive::{Exact, wrap};
 use crate::bind::casts_safely;
+use crate::testing::EXACT_SEMIRINGS;
 
 pub fn pick<'a, T>(rng: &mut Rng, choices: &'a [T]) -> &'a T {
     &choices[rng.random_range(0..choices.len())]
@@ -24,7 +25,7 @@ pub fn random_formula(rng: &mut Rng) -> Formula {
         _ if rng.random_bool(0.7) => Semiring::SumProduct,
         Kind::Bool => Semiring::SumProduct,
         Kind::Complex => Semiring::SumPlus,
-        _ => *pick(rng, Semiring::ALL),
+        _ => *pick(rng, &EXACT_SEMIRINGS),
     };
     let is_tropical = matches!(semiring, Semiring::MaxPlus | Semiring::MinPlus);
     let count = *pick(rng, &[1, 2, 2, 2, 2]);

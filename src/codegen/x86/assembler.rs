@@ -2,6 +2,8 @@
 
 use iced_x86::{Code, Encoder, IcedError, Instruction, MemoryOperand, Register};
 
+use crate::host::sync::FirstUse;
+
 pub(super) struct Assembler {
     encoder: Encoder,
     length: usize,
@@ -18,14 +20,10 @@ enum Referent {
     Constant(usize),
 }
 
-/// A function, followed by its constants.
-pub(in crate::codegen) struct Assembled {
-    pub bytes: Vec<u8>,
-    pub code_length: usize,
-}
-
 impl Assembler {
     pub fn new() -> Assembler {
+        static TABLES: FirstUse = FirstUse::new();
+        TABLES.ensure(|| Encoder::new(64));
         let mut encoder = Encoder::new(64);
         encoder.set_buffer(Vec::with_capacity(2048));
         let (labels, constants, references) = Default::default();
@@ -45,7 +43,7 @@ impl Assembler {
         self.labels.len() - 1
     }
 
-    pub fn place(&mut self, label: usize) {
+    pub fn bind(&mut self, label: usize) {
         self.labels[label] = self.length;
     }
 
@@ -66,7 +64,8 @@ impl Assembler {
         self.references.push((self.length, Referent::Constant(index)));
     }
 
-    pub fn finish(mut self) -> Result<Assembled, IcedError> {
+    /// The function, followed by its constants.
+    pub fn finish(mut self) -> Result<Vec<u8>, IcedError> {
         if let Some(error) = self.error {
             return Err(error);
         }
@@ -82,6 +81,6 @@ impl Assembler {
             };
             bytes[end - 4..end].copy_from_slice(&(target as i32 - end as i32).to_le_bytes());
         }
-        Ok(Assembled { bytes, code_length: self.length })
+        Ok(bytes)
     }
 }

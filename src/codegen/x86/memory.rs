@@ -137,7 +137,11 @@ impl X86 {
 
     /// A piece under 16 bytes is taken from the front 16 of `from`.
     fn store_piece(&mut self, from: Register, to: Address, piece: Piece) {
-        let memory = self.memory(to.plus(piece.offset));
+        let mut memory = self.memory(to.plus(piece.offset));
+        if self.wide && piece.width == 2 {
+            // Bochs 2.7, which tests these kernels, scales a short displacement of this one wrongly.
+            memory.displ_size = 8;
+        }
         let position = if piece.width < 16 { piece.position % 16 } else { piece.position };
         let (index, low) = ((position / piece.width) as u32, self.part(from, piece.width));
         let plain = |forms| Instruction::with2(self.code(forms), memory, low);

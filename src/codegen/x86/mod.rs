@@ -2,7 +2,8 @@
 //!
 //! Registers are assigned by position. The pointers stay where the System V convention passes
 //! them, the innermost counters are `r8` to `r11`, and `rax` and `k1` are temporaries, as are the
-//! highest vector registers in a kernel that is not plain. Nothing needs saving for the caller.
+//! highest vector registers in a kernel that is not plain. Only a generic kernel saves
+//! registers for its caller: those that hold the offsets of its rows.
 
 mod arithmetic;
 mod assembler;
@@ -11,34 +12,40 @@ mod memory;
 use std::fmt::Write;
 use std::mem::offset_of;
 
-use einsumc_ir::loops::Kernel;
-use iced_x86::Register::{R8, R9, R10, R11, RAX, RCX, RDI, RDX, RSI, RSP};
-use iced_x86::{Code, Decoder, IcedError, Instruction, MemoryOperand};
+use einsumc_ir::loops::{Deferred, Kernel, Offsets};
+use iced_x86::Register::{
+    R8, R9, R10, R11, R12, R13, R14, R15, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP,
+};
+use iced_x86::{Code, Decoder, IcedError, Instruction, MemoryOperand, Mnemonic};
 
-pub(super) use self::assembler::Assembled;
 use self::assembler::Assembler;
 use super::abi::Frame;
 use super::kernel;
 use super::lanes::Lanes;
 use super::machine::*;
+use crate::host::sync::FirstUse;
 use crate::target::{Isa, Target};
 
 const POINTERS: [iced_x86::Register; 4] = [RDI, RSI, RDX, RCX];
 const COUNTERS: [iced_x86::Register; 4] = [R8, R9, R10, R11];
+const ROW_OFFSETS: [iced_x86::Register; 6] = [RBX, RBP, R12, R13, R14, R15];
 /// Each level of loop has stack slots for three pointers and a counter.
 const LEVEL_BYTES: usize = 32;
 
-pub(super) fn assemble(kernel: &Kernel, target: &Target) -> Result<Assembled, IcedError> {
-    let temporaries = if kernel.formula.is_plain() { 0 } else { 3 };
+pub(super) fn assemble(kernel: &Kernel, target: &Target) -> Result<Vec<u8>, IcedError> {
     let mut x86 = X86 {
         assembler: Assembler::new(),
         wide: target.isa == Isa::Avx512,
-        registers: target.vector_registers - temporaries,
+        registers: target.registers().for_kernel(&kernel.formula),
         mask: None,
+        row_offsets: &ROW_OFFSETS[..listed_rows(kernel).min(ROW_OFFSETS.len())],
+        held: None,
     };
     let levels = kernel::loop_levels(&kernel.axes);
     let uses_stack = levels > COUNTERS.len() || kernel.axes.iter().any(|axis| axis.varies);
     let stack = (levels * LEVEL_BYTES) as i32;
+    let saved = x86.row_offsets;
+    saved.iter().for_each(|&register| x86.emit(Instruction::with1(Code::Push_r64, register)));
     if uses_stack {
         x86.emit(Instruction::with2(Code::Sub_rm64_imm32, RSP, stack));
     }
@@ -46,16 +53,30 @@ pub(super) fn assemble(kernel: &Kernel, target: &Target) -> Result<Assembled, Ic
     if uses_stack {
         x86.emit(Instruction::with2(Code::Add_rm64_imm32, RSP, stack));
     }
+    saved.iter().rev().for_each(|&register| x86.emit(Instruction::with1(Code::Pop_r64, register)));
     x86.emit(Ok(Instruction::with(Code::VEX_Vzeroupper)));
     x86.emit(Ok(Instruction::with(Code::Retnq)));
     x86.assembler.finish()
 }
 
-/// Lists machine code in Intel's syntax.
+fn listed_rows(kernel: &Kernel) -> usize {
+    let rows = kernel.axes.first().filter(|axis| matches!(axis.deferred, Deferred::Offsets(_)));
+    rows.map(|axis| axis.tile).filter(|&tile| tile > 1).unwrap_or(0)
+}
+
+/// Lists a function in Intel's syntax, without the constants that follow it.
 pub(super) fn disassemble(code: &[u8]) -> String {
+    static TABLES: FirstUse = FirstUse::new();
+    TABLES.ensure(|| Decoder::new(64, code, 0).decode().to_string());
     let mut text = String::new();
+    let mut furthest_target = 0;
     for instruction in Decoder::new(64, code, 0) {
         _ = writeln!(text, "  {:04x}  {instruction}", instruction.ip());
+        furthest_target = furthest_target.max(instruction.near_branch_target());
+        let falls_through = !matches!(instruction.mnemonic(), Mnemonic::Ret | Mnemonic::Jmp);
+        if !falls_through && furthest_target < instruction.next_ip() {
+            break;
+        }
     }
     text
 }
@@ -67,6 +88,9 @@ struct X86 {
     registers: usize,
     /// What `k1` is known to hold.
     mask: Option<u64>,
+    row_offsets: &'static [iced_x86::Register],
+    /// The level and the operand whose entries are in `row_offsets`.
+    held: Option<(usize, usize)>,
 }
 
 /// An instruction's encodings in AVX2 and in AVX-512.
@@ -127,9 +151,31 @@ impl X86 {
         }));
     }
 
-    /// Valid until `rax` is next used, which holds an offset too large for a displacement.
+    /// Valid until `rax` is next used, which holds an offset that is listed or too large for a
+    /// displacement. The other offsets of a generic kernel are small.
     fn memory(&mut self, address: Address) -> MemoryOperand {
-        let base = POINTERS[address.pointer];
+        let (operand, base) = (address.pointer, POINTERS[address.pointer]);
+        let mut index = None;
+        for entry in address.entries.into_iter().flatten() {
+            let held = self.row_offsets.get(entry.position).copied();
+            let held =
+                held.filter(|_| index.is_none() && self.held == Some((entry.level, operand)));
+            let listed = list_entry(entry, operand);
+            match index.replace(held.unwrap_or(RAX)) {
+                None if held.is_some() => {}
+                None => self.emit(Instruction::with2(Code::Mov_r64_rm64, RAX, listed)),
+                Some(first) => {
+                    if first != RAX {
+                        self.emit(Instruction::with2(Code::Mov_r64_rm64, RAX, first));
+                    }
+                    self.emit(Instruction::with2(Code::Add_r64_rm64, RAX, listed));
+                }
+            }
+        }
+        if let Some(index) = index {
+            let (offset, size) = (address.offset as i64, u32::from(address.offset != 0));
+            return MemoryOperand::with_base_index_scale_displ_size(base, index, 1, offset, size);
+        }
         if i32::try_from(address.offset).is_ok() {
             let size = u32::from(address.offset != 0);
             return MemoryOperand::with_base_displ_size(base, address.offset as i64, size);
@@ -150,6 +196,11 @@ fn stack_slot(level: usize, slot: usize) -> MemoryOperand {
     MemoryOperand::with_base_displ(RSP, (level * LEVEL_BYTES + slot * 8) as i64)
 }
 
+/// A generic kernel has no more loops than there are `COUNTERS`.
+fn list_entry(entry: ListEntry, operand: usize) -> MemoryOperand {
+    MemoryOperand::with_base_displ(COUNTERS[entry.level], entry.displacement(operand) as i64)
+}
+
 fn frame_field(offset: usize) -> MemoryOperand {
     MemoryOperand::with_base_displ(POINTERS[FRAME], offset as i64)
 }
@@ -167,9 +218,9 @@ impl Machine for X86 {
         Label(self.assembler.new_label())
     }
 
-    fn place(&mut self, label: Label) {
+    fn bind(&mut self, label: Label) {
         self.mask = None;
-        self.assembler.place(label.0);
+        self.assembler.bind(label.0);
     }
 
     fn branch(&mut self, condition: Condition, label: Label) {
@@ -192,6 +243,10 @@ impl Machine for X86 {
         let register = COUNTERS.get(level).copied().unwrap_or(RAX);
         self.emit(match count {
             Count::Fixed(count) => Instruction::with2(Code::Mov_r64_imm64, register, count as u64),
+            Count::List(axis) => {
+                let [start, _] = Frame::list_offsets(axis).map(frame_field);
+                Instruction::with2(Code::Mov_r64_rm64, register, start)
+            }
             Count::Passed(axis) => Instruction::with2(
                 Code::Mov_r64_rm64,
                 register,
@@ -213,8 +268,32 @@ impl Machine for X86 {
         }
     }
 
+    fn step_through_list(&mut self, level: usize, axis: usize, step: usize, label: Label) {
+        let [_, end] = Frame::list_offsets(axis).map(frame_field);
+        self.on_counter(Code::Add_rm64_imm32, level, step * size_of::<Offsets>());
+        self.emit(Instruction::with2(Code::Cmp_r64_rm64, COUNTERS[level], end));
+        self.assembler.jump(Code::Jb_rel32_64, label.0);
+        self.held = self.held.filter(|&(held, _)| held != level);
+    }
+
+    fn expect_entries(&mut self, level: usize, operand: usize, count: usize) {
+        for (position, &register) in self.row_offsets.iter().enumerate().take(count) {
+            let listed = list_entry(ListEntry { level, position }, operand);
+            self.emit(Instruction::with2(Code::Mov_r64_rm64, register, listed));
+        }
+        self.held = (count >= self.row_offsets.len()).then_some((level, operand));
+    }
+
+    fn advance_by_entry(&mut self, operand: usize, entry: ListEntry) {
+        self.emit(Instruction::with2(
+            Code::Add_r64_rm64,
+            POINTERS[operand],
+            list_entry(entry, operand),
+        ));
+    }
+
     fn advance(&mut self, operand: usize, bytes: isize) {
-        let further = self.memory(Address { pointer: operand, offset: bytes });
+        let further = self.memory(Address::new(operand, bytes));
         self.emit(Instruction::with2(Code::Lea_r64_m, POINTERS[operand], further));
     }
 

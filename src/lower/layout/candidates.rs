@@ -8,11 +8,11 @@ use std::cmp::Reverse;
 use einsumc_ir::tensor::{Access, Label};
 
 use super::Order;
-use super::cost::{Role, Step};
+use super::cost::{OpCost, Role};
 
 /// The axes of a result, by where they come from.
 pub(super) struct Axes<'a> {
-    step: &'a Step,
+    cost: &'a OpCost,
     /// Those that the leading input has, in its order.
     inherited: Order,
     /// The others, in the order of the other input.
@@ -22,10 +22,10 @@ pub(super) struct Axes<'a> {
 }
 
 impl<'a> Axes<'a> {
-    pub fn new(step: &'a Step, result: &Access, leader: &Order, follower: &Order) -> Axes<'a> {
+    pub fn new(cost: &'a OpCost, result: &Access, leader: &Order, follower: &Order) -> Axes<'a> {
         let (mut inherited, mut added, mut first_gap) = (Order::new(), Order::new(), None);
         for &label in leader {
-            if !step.role(label).is_kept() {
+            if !cost.role(label).is_kept() {
                 first_gap = first_gap.or(Some(inherited.len()));
             } else if !inherited.contains(&label) {
                 inherited.push(label);
@@ -33,12 +33,12 @@ impl<'a> Axes<'a> {
         }
         // Kernel labels and axes of stride 0 are in neither input's order.
         for label in follower.iter().copied().chain(result.labels()) {
-            if step.role(label).is_kept() && !inherited.contains(&label) && !added.contains(&label)
+            if cost.role(label).is_kept() && !inherited.contains(&label) && !added.contains(&label)
             {
                 added.push(label);
             }
         }
-        Axes { step, inherited, added, first_gap }
+        Axes { cost, inherited, added, first_gap }
     }
 
     /// The leader's own order, with the new axes outside it or in the place of a summed one.
@@ -52,9 +52,9 @@ impl<'a> Axes<'a> {
     pub fn turned_orders(&self, lifetimes: &[usize]) -> impl Iterator<Item = Order> {
         let lasting = Role::KEPT.into_iter().filter_map(|role| {
             let labels = self.inherited.iter().chain(&self.added).copied();
-            let mut run: Order = labels.filter(|&label| self.step.role(label) == role).collect();
+            let mut run: Order = labels.filter(|&label| self.cost.role(label) == role).collect();
             run.sort_by_key(|label| Reverse(lifetimes[label.index()]));
-            (!run.is_empty()).then(|| self.starting_with(self.step.ample_start(&run)))
+            (!run.is_empty()).then(|| self.starting_with(self.cost.ample_start(&run)))
         });
         (!self.added.is_empty()).then(|| self.with_added_at(0)).into_iter().chain(lasting)
     }
@@ -63,7 +63,7 @@ impl<'a> Axes<'a> {
     pub fn imitate(&self, model: &Order) -> Order {
         let mut shared = Order::new();
         for &label in model {
-            if self.step.role(label).is_kept() && !shared.contains(&label) {
+            if self.cost.role(label).is_kept() && !shared.contains(&label) {
                 shared.push(label);
             }
         }
@@ -72,7 +72,7 @@ impl<'a> Axes<'a> {
 
     /// The place outside the leader's own axes, and inside its outermost batch axes.
     fn outside(&self) -> usize {
-        let is_own = |&label: &Label| self.step.role(label) != Role::BATCH;
+        let is_own = |&label: &Label| self.cost.role(label) != Role::BATCH;
         self.inherited.iter().rposition(is_own).map_or(self.inherited.len().min(1), |last| last + 1)
     }
 

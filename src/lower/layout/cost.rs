@@ -8,19 +8,14 @@
 use einsumc_ir::tensor::{Block, Label, Op, Program};
 
 use super::Order;
+use crate::machine_model::REFERENCE;
 
-/// Layouts are chosen for the widest vectors; they serve narrower ones as well.
-const VECTOR_BYTES: usize = 64;
 /// A run of this many vectors fills a tile, and a longer one is little better.
 const AMPLE_VECTORS: f64 = 4.0;
-/// Cycles to transpose an element.
-const TRANSPOSE_CYCLES: f64 = 1.0;
 /// Cycles to fetch an element whose neighbours in memory are needed much later.
-const SCATTER_CYCLES: f64 = 0.5;
-/// Cycles to add up the lanes of a vector, for each cell of the result.
-const LANE_SUM_CYCLES: f64 = 3.0;
+const SCATTER_CYCLES: f64 = REFERENCE.load;
 /// With vectors of one element, an op below this still takes no longer than to call it.
-const TRIVIAL_CYCLES: f64 = 64.0;
+const TRIVIAL_CYCLES: f64 = REFERENCE.call;
 
 /// Which operands of an op have a label, as one bit each.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -41,8 +36,8 @@ impl Role {
     }
 }
 
-/// The op at hand.
-pub(super) struct Step {
+/// The costs of the op at hand.
+pub(super) struct OpCost {
     /// The elements in a vector.
     lanes: f64,
     /// By label. Labels of extent 1 have no role.
@@ -59,10 +54,10 @@ pub(super) struct Step {
     summed: Role,
 }
 
-impl Step {
-    pub fn new(program: &Program) -> Step {
-        Step {
-            lanes: (VECTOR_BYTES / program.arithmetic.size()).min(16) as f64,
+impl OpCost {
+    pub fn new(program: &Program) -> OpCost {
+        OpCost {
+            lanes: (REFERENCE.vector_bytes / program.arithmetic.size()).min(16) as f64,
             roles: vec![Role::default(); program.labels.len()],
             extents: vec![1.0; program.labels.len()],
             labels: Order::new(),
@@ -110,7 +105,7 @@ impl Step {
     }
 
     pub fn transposing_result(&self) -> f64 {
-        TRANSPOSE_CYCLES * self.elements[2]
+        REFERENCE.transpose * self.elements[2]
     }
 
     pub fn larger_input(&self) -> usize {
@@ -123,7 +118,7 @@ impl Step {
         if leader.first().is_none_or(|&label| self.role(label) != self.summed) {
             return along_result;
         }
-        along_result.min(self.cycles_along(leader, inputs) + LANE_SUM_CYCLES * self.elements[2])
+        along_result.min(self.cycles_along(leader, inputs) + REFERENCE.lane_sum * self.elements[2])
     }
 
     /// The cycles with vectors along the innermost run of `order`.
@@ -141,7 +136,7 @@ impl Step {
                 [0, 1].map(|i| if direct[i] < length { self.elements[i] } else { 0.0 });
             let vectors = (length / self.lanes).ceil();
             self.scalar_cycles * (vectors + 0.5) / length
-                + TRANSPOSE_CYCLES * (transposed[0] + transposed[1])
+                + REFERENCE.transpose * (transposed[0] + transposed[1])
         };
         cycles(whole).min(cycles(direct[0])).min(cycles(direct[1])) + self.scattering(role, inputs)
     }

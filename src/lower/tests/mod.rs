@@ -4,10 +4,12 @@ mod naive;
 mod random;
 mod snapshots;
 
+use std::slice;
+
 use einsumc_ir::tensor::{Program, Update, row_major_strides};
 use einsumc_ir::{DType, Semiring};
 
-use super::{InputSignature, Signature, lower, network, whole_labels, windows};
+use super::{InputSignature, Signature, einsum, lower, network, whole_labels, windows};
 use crate::bind::{Bindings, Problem, bind};
 use crate::path::{Optimize, Request, SearchOptions, Tree, search_with_windows};
 use crate::{ErrorKind, Result, Spec};
@@ -18,6 +20,7 @@ struct Case {
     problem: Problem,
     tree: Tree,
     signature: Signature,
+    arena_limit: usize,
 }
 
 impl Case {
@@ -43,9 +46,8 @@ impl Case {
             arithmetic: DType::F64,
             semiring: Semiring::SumProduct,
             update: Update::Assign,
-            memory_limit: None,
         };
-        Case { problem, tree, signature }
+        Case { problem, tree, signature, arena_limit: usize::MAX }
     }
 
     fn typed(mut self, operands: DType, arithmetic: DType) -> Case {
@@ -60,7 +62,7 @@ impl Case {
     }
 
     fn limited(mut self, bytes: usize) -> Case {
-        self.signature.memory_limit = Some(bytes);
+        self.arena_limit = bytes;
         self
     }
 
@@ -71,7 +73,7 @@ impl Case {
     }
 
     fn lower(&self) -> Result<Program> {
-        lower(&self.problem, &self.tree, &self.signature)
+        lower(einsum(&self.problem, &self.signature), slice::from_ref(&self.tree), self.arena_limit)
     }
 }
 

@@ -34,7 +34,7 @@ pub fn check(case: &Case, seed: u64) {
     };
     let call = Call {
         inputs: &sources.collect::<Vec<_>>(),
-        output: Destination { bytes: &mut bytes, origin },
+        outputs: vec![Destination { bytes: &mut bytes, origin }],
         alpha: scalar(ALPHA),
         beta: scalar(BETA),
         cancelled: &AtomicBool::new(false),
@@ -66,7 +66,7 @@ fn contract(case: &Case, inputs: &[Tensor], output: &mut Tensor) {
     for position in positions(&output.subscripts.shape) {
         let cell = output.cell(&position);
         output.cells[cell] = match case.signature.update {
-            Update::Assign => sums[cell],
+            Update::Assign | Update::StripExponent => sums[cell],
             Update::Scale => ALPHA * sums[cell],
             Update::ScaleAdd => ALPHA * sums[cell] + BETA * output.cells[cell],
         };

@@ -12,6 +12,7 @@ use crate::ErrorKind;
 use crate::bind::{Problem, Subscripts};
 use crate::lower::dataflow::volume;
 use crate::path::Tree;
+use crate::testing::EXACT_SEMIRINGS;
 
 proptest! {
     #![proptest_config(ProptestConfig {
@@ -39,7 +40,7 @@ proptest! {
         let case = generator.case(6, 9);
         let case = generator.limit(case);
         let program = case.lower().unwrap();
-        prop_assert!(program.arena_bytes() <= case.signature.memory_limit.unwrap_or(usize::MAX));
+        prop_assert!(program.arena_bytes() <= case.arena_limit);
     }
 }
 
@@ -76,7 +77,7 @@ impl Generator {
     }
 
     fn case(&mut self, most_labels: usize, most_operands: usize) -> Case {
-        let semiring = *self.pick(&[Semiring::ALL, &[Semiring::SumProduct; 2]].concat());
+        let semiring = *self.pick(&[&EXACT_SEMIRINGS[..], &[Semiring::SumProduct; 2]].concat());
         let operands =
             1 + self.below(if semiring == Semiring::SumPlus { 2 } else { most_operands });
         let problem = self.problem(most_labels, operands);

@@ -1,8 +1,12 @@
 //! What each pass makes of typical work.
 
+use std::slice;
+
+use einsumc_ir::tensor::{Program, ValueId, row_major_strides};
 use einsumc_ir::{DType, Semiring};
 
-use super::Case;
+use super::{Case, chain};
+use crate::lower::{InputSignature, Variable, einsum, forward, lower, reverse, steps};
 
 fn snapshot(name: &str, cases: &[(&str, Case)]) {
     let text = |case: &Case| Ok(case.lower()?.to_string());
@@ -85,4 +89,36 @@ fn slices() {
         ("an impossible limit", case.limited(100)),
     ];
     snapshot("ir_slices", &cases);
+}
+
+#[test]
+fn derivatives() {
+    let seed = |program: &Program, value: ValueId| {
+        let strides = row_major_strides(&program.value(value).shape);
+        (value, InputSignature { dtype: program.arithmetic, strides, conjugate: false })
+    };
+    let gradients = |program: Program, dtype| {
+        let inputs = program.inputs().count() as u32;
+        let variable = |at| Variable { input: ValueId(at), dtype, name: format!("grad{at}") };
+        let cotangent = seed(&program, ValueId(inputs));
+        reverse(program, &[cotangent], &(0..inputs).map(variable).collect::<Vec<_>>(), true)
+    };
+    let whole = |case: &Case| einsum(&case.problem, &case.signature);
+    let steps = |case: &Case| steps(whole(case), slice::from_ref(&case.tree)).unwrap();
+
+    let chained = Case::new("(ij,jk),k->i", "2x3 3x4 4");
+    let tangents = [0, 2].map(|at| seed(&whole(&chained), ValueId(at)));
+    let complex = Case::new("ii,i->", "3x3 3").typed(DType::Complex64, DType::Complex64);
+    let cases = [
+        ("a tape's intermediate has two readers", gradients(steps(&chained), DType::F64)),
+        ("without a tape, each gradient is an einsum", gradients(whole(&chained), DType::F64)),
+        ("tangents accumulate", forward(steps(&chained), &tangents)),
+        ("a real gradient keeps the real part", gradients(steps(&complex), DType::F32)),
+        ("what no term reads is zero", gradients(steps(&Case::new("i,j->", "2 0")), DType::F64)),
+    ];
+    let text = |program: Program| {
+        let trees: Vec<_> = program.ops.iter().map(|op| chain(op.inputs.len())).collect();
+        Ok(lower(program, &trees, usize::MAX)?.to_string())
+    };
+    crate::snapshot::assert_cases("ir_derivatives", cases.map(|(title, it)| (title, text(it))));
 }

@@ -4,16 +4,16 @@
 use rand::RngExt;
 
 use super::partition::Hypergraph;
-use crate::path::Network;
-use crate::path::budget::{Random, Work};
+use crate::path::budget::{Random, Ticks};
 use crate::path::forest::Forest;
 use crate::path::greedy::{greedy, memory_added};
-use crate::path::tree::Step;
+use crate::path::network::Network;
+use crate::path::tree::Pair;
 
 /// Smaller parts are left to the greedy search.
 const SMALLEST_CUT: usize = 10;
 
-pub(super) fn bisect(network: &Network, random: &mut Random, work: &mut Work) -> Vec<Step> {
+pub(super) fn bisect(network: &Network, random: &mut Random, work: &mut Ticks) -> Vec<Pair> {
     // The least share of a part that either side takes. The best balance differs among networks.
     let first_share = random.random_range(0.05..0.48);
     let later_share = random.random_range(0.05..0.48);

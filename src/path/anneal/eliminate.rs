@@ -6,18 +6,18 @@ use std::collections::BinaryHeap;
 
 use rand::RngExt;
 
-use crate::path::Network;
-use crate::path::budget::{Random, Work};
+use crate::path::budget::{Random, Ticks};
 use crate::path::forest::Forest;
-use crate::path::greedy::{Rank, join_smallest_first};
-use crate::path::tree::Step;
+use crate::path::greedy::{SortKey, join_smallest_first};
+use crate::path::network::Network;
+use crate::path::tree::Pair;
 
 /// The graph is a bit matrix, so it is for networks with at most this many labels.
 pub(super) const MOST_LABELS: usize = 4096;
 /// Of more neighbours than this, none are taken to be linked yet, since counting is slow.
 const MOST_COUNTED: u32 = 48;
 
-pub(super) fn eliminate(network: &Network, random: &mut Random, work: &mut Work) -> Vec<Step> {
+pub(super) fn eliminate(network: &Network, random: &mut Random, work: &mut Ticks) -> Vec<Pair> {
     let order = order(network, random, work);
     let mut turns = vec![order.len(); network.sizes.len()];
     for (turn, &label) in order.iter().enumerate() {
@@ -44,7 +44,7 @@ pub(super) fn eliminate(network: &Network, random: &mut Random, work: &mut Work)
 }
 
 /// The summed labels, each time taking the one that links the fewest pairs of its neighbours anew.
-fn order(network: &Network, random: &mut Random, work: &mut Work) -> Vec<usize> {
+fn order(network: &Network, random: &mut Random, work: &mut Ticks) -> Vec<usize> {
     let mut graph = Graph::new(network);
     let is_open = network.open_labels();
     let log_sizes: Vec<f64> = network.sizes.iter().map(|&size| (size as f64).log2()).collect();
@@ -60,25 +60,25 @@ fn order(network: &Network, random: &mut Random, work: &mut Work) -> Vec<usize> 
             fill += log_sizes[neighbour] * f64::from(strangers - 1);
             *work += if is_counted { 5.0 + graph.words as f64 } else { 3.0 };
         }
-        Rank::new((fill * fill_weight + degree * 0.1) * (1.0 + noise * random.random::<f64>()))
+        SortKey::new((fill * fill_weight + degree * 0.1) * (1.0 + noise * random.random::<f64>()))
     };
-    let mut current: Vec<Option<Rank>> =
+    let mut current: Vec<Option<SortKey>> =
         (0..is_open.len()).map(|label| (!is_open[label]).then(|| harm(&graph, label))).collect();
     let mut queue: BinaryHeap<_> = current
         .iter()
         .zip(0..)
-        .filter_map(|(rank, label)| Some(Reverse(((*rank)?, label))))
+        .filter_map(|(key, label)| Some(Reverse(((*key)?, label))))
         .collect();
     let mut order = Vec::new();
-    while let Some(Reverse((rank, label))) = queue.pop() {
-        if current[label].take_if(|latest| *latest == rank).is_none() {
+    while let Some(Reverse((key, label))) = queue.pop() {
+        if current[label].take_if(|latest| *latest == key).is_none() {
             continue;
         }
         order.push(label);
         for neighbour in graph.remove(label).into_iter().filter(|&label| !is_open[label]) {
-            let rank = harm(&graph, neighbour);
-            current[neighbour] = Some(rank);
-            queue.push(Reverse((rank, neighbour)));
+            let key = harm(&graph, neighbour);
+            current[neighbour] = Some(key);
+            queue.push(Reverse((key, neighbour)));
         }
     }
     order

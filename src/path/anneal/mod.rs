@@ -1,29 +1,32 @@
 //! Simulated annealing: many quick starts of several kinds, then ever longer runs from the best.
 
 mod bisect;
+mod cool;
+mod editable;
 mod eliminate;
 mod partition;
 mod reorder;
 mod rotate;
-mod shape;
+mod sliced;
 mod sweep;
 
 use std::ops::Range;
 
 use rand::RngExt;
 
-use self::rotate::Schedule;
-pub(super) use self::shape::Rules;
-use self::shape::Shape;
-use super::budget::{Budget, Random, Work, random};
+pub(super) use self::editable::Rules;
+pub(super) use self::rotate::Cooling;
+use super::budget::{Budget, Random, Ticks, random};
 use super::cost::Rated;
+use super::forest::Candidate;
 use super::greedy::{greedy, memory_added};
+use super::network::Network;
 use super::simplify::Simplified;
-use super::tree::Step;
-use super::{Candidate, Network, Objective};
+use super::slice::Limit;
+use super::tree::Pair;
 
 /// The work of offering one rotation, and so of one sweep for each tensor.
-const ROTATION_WORK: Work = 70.0;
+const ROTATION_WORK: Ticks = 70.0;
 /// Making a start takes about as long as this many sweeps.
 const START_SWEEPS: f64 = 50.0;
 /// Rating a tree takes about as long as this many.
@@ -41,6 +44,12 @@ const DRAWS_SHARE: f64 = 0.3;
 
 /// The first temperature of a start. Much above it, a good start melts away.
 pub(super) const START_HEAT: f64 = 0.2;
+/// Under a memory limit, one start in this many is the best tree so far, with its slices put back.
+const KNOWN_EVERY: usize = 3;
+/// The first temperatures of those starts, which should keep their shape.
+const KNOWN_HEATS: Range<f64> = 0.08..0.25;
+/// Those of the others, which have far to go.
+const SLICED_HEATS: Range<f64> = 0.3..0.38;
 /// The logarithms of the later rounds' first temperatures. The best differs among networks.
 const REHEATS: Range<f64> = -3.0..-1.0;
 /// Enough to move small tensors about, and no more.
@@ -50,15 +59,15 @@ const POLISH_HEAT: f64 = 0.04;
 #[derive(Clone, Copy)]
 pub(super) enum Effort {
     /// This much work, or less if the time runs out.
-    Counted(Work),
+    Counted(Ticks),
     /// Whatever fits in the time, which is this many seconds.
     Timed(f64),
 }
 
 /// One tournament among trees.
 #[derive(Clone, Copy)]
-pub(super) struct Tournament {
-    pub objective: Objective,
+pub(super) struct Tournament<'a> {
+    pub rules: Rules<'a>,
     pub effort: Effort,
     /// By default, as many as suit the effort.
     pub starts: Option<usize>,
@@ -66,50 +75,81 @@ pub(super) struct Tournament {
 }
 
 /// The work that this many sweeps over a network take.
-pub(super) fn sweep_work(network: &Network, sweeps: f64) -> Work {
+pub(super) fn sweep_work(network: &Network, sweeps: f64) -> Ticks {
     sweeps * ROTATION_WORK * network.inputs.len() as f64
 }
 
 /// The work of the smallest tournament that is worth holding.
-pub(super) fn least_work(network: &Network) -> Work {
+pub(super) fn least_work(network: &Network) -> Ticks {
     sweep_work(network, 2.5 * KINDS as f64 * START_SWEEPS)
 }
 
-impl Tournament {
+impl Tournament<'_> {
     /// Returns the winner, or `incumbent` if that is better.
-    pub fn run(self, network: &Network, incumbent: Rated, budget: Budget) -> Rated {
+    pub fn run(self, network: &Network, mut incumbent: Rated, budget: Budget) -> Rated {
+        let (rules, mut random) = (&self.rules, random(self.seed, 0));
+        if rules.pins.is_some() {
+            // A fresh start would not have the subtrees that must stay.
+            return self
+                .reheat(network, vec![incumbent.clone()], 4 * KINDS, 0.0, budget)
+                .unwrap_or(incumbent);
+        }
         // Small tensors would only slow the rotations down, while their order hardly matters.
-        let negligible = incumbent.costs.multiply_adds * 1e-3 / network.inputs.len() as f64;
-        let coarse = Simplified::absorbed(network, negligible.min(4096.0));
-        let Some(winner) = self.play(&coarse.rest, budget.part(0.0, 1.0 - POLISH_SHARE)) else {
+        let slice_cost = incumbent.costs.multiply_adds / incumbent.costs.slices;
+        let mut negligible = (slice_cost * 1e-3 / network.inputs.len() as f64).min(4096.0);
+        if let Some(limit) = rules.limit {
+            negligible = negligible.min(limit.elements * 1e-3);
+        }
+        let coarse = Simplified::absorbed(network, negligible);
+        let whole_labels =
+            rules.limit.map_or(Vec::new(), |limit| coarse.labels_in_rest(limit.whole_labels));
+        let limit = rules.limit.map(|limit| Limit { whole_labels: &whole_labels, ..limit });
+        let among_coarse = Tournament { rules: Rules { limit, ..*rules }, ..self };
+        let known = limit.map(|_| coarse.restrict(&incumbent.steps));
+        let Some(winner) =
+            among_coarse.play(&coarse.rest, known.as_deref(), budget.part(0.0, 1.0 - POLISH_SHARE))
+        else {
             return incumbent;
         };
-        let winner = Rated::new(network, coarse.complete(&winner.steps), self.objective);
-        let polish = Run { hottest: POLISH_HEAT, work: self.work(1) * POLISH_SHARE };
-        let (rules, budget) = (Rules::free(self.objective), budget.part(1.0 - POLISH_SHARE, 1.0));
-        polish.improve(
-            network,
-            incumbent.or_better(winner),
-            &rules,
-            &mut random(self.seed, 0),
-            budget,
-        )
+        let sliced = winner.sliced.iter().map(|&label| coarse.labels[label as usize]).collect();
+        let steps = coarse.complete(&winner.steps);
+        incumbent = incumbent.or_better(match rules.slicer(network) {
+            Some(slicer) => slicer.fit(slicer.rate(&steps, sliced), 0),
+            None => Rated::new(network, steps, rules.objective),
+        });
+        let polish = Cooling { hottest: POLISH_HEAT, work: self.work(1) * POLISH_SHARE };
+        polish.improve(network, incumbent, rules, &mut random, budget.part(1.0 - POLISH_SHARE, 1.0))
     }
 
-    /// `None` if the time ran out before the first start.
-    fn play(self, network: &Network, budget: Budget) -> Option<Rated> {
+    /// `None` if the time ran out before the first start. Some starts take the `known` tree.
+    fn play(self, network: &Network, known: Option<&[Pair]>, budget: Budget) -> Option<Rated> {
         if network.inputs.len() < 3 {
-            return Some(Rated::new(network, greedy(network, memory_added), self.objective));
+            return Some(Rated::new(network, greedy(network, memory_added), self.rules.objective));
         }
         // More effort goes evenly into more starts and into longer ones.
         let sweeps = self.work(budget.threads()) * STARTS_SHARE / sweep_work(network, 1.0);
-        let suited = (sweeps.sqrt() / 3.0).clamp(1.0, 256.0) as usize;
+        // A sliced tree settles far more slowly.
+        let thinning = if self.rules.limit.is_some() { 20.0 } else { 3.0 };
+        let suited = (sweeps.sqrt() / thinning).clamp(1.0, 256.0) as usize;
         let starts = self.starts.unwrap_or(suited.next_multiple_of(KINDS));
         let opening = budget.part(0.0, STARTS_SHARE);
-        let mut trees = self.heat(starts, STARTS_SHARE, opening, |trial| self.open(network, trial));
+        let trees = self.heat(starts, STARTS_SHARE, opening, |trial| match self.rules.limit {
+            Some(_) => self.open_sliced(network, known, trial),
+            None => self.open(network, trial),
+        });
+        self.reheat(network, trees, starts, STARTS_SHARE, budget)
+    }
 
-        let (rules, share) =
-            (Rules::free(self.objective), (1.0 - STARTS_SHARE) / ROUNDS.len() as f64);
+    /// The rounds after the starts, which have taken the share `done` and left these trees.
+    fn reheat(
+        self,
+        network: &Network,
+        mut trees: Vec<Rated>,
+        starts: usize,
+        done: f64,
+        budget: Budget,
+    ) -> Option<Rated> {
+        let share = (1.0 - done) / ROUNDS.len() as f64;
         for (round, (kept, runs)) in ROUNDS.into_iter().enumerate() {
             let leader = trees.first()?.score;
             trees.truncate(kept.min(starts.div_ceil(KINDS)));
@@ -117,12 +157,13 @@ impl Tournament {
                 Effort::Counted(_) => runs.min(starts.div_ceil(2)),
                 Effort::Timed(_) => runs.next_multiple_of(budget.threads()),
             };
-            let from = STARTS_SHARE + share * round as f64;
+            let from = done + share * round as f64;
             let improved = self.heat(runs, share, budget.part(from, from + share), |trial| {
                 let mut random = random(self.seed.wrapping_add(1 + round as u64), trial.number);
-                let run = Run { hottest: random.random_range(REHEATS).exp2(), work: trial.work };
+                let run =
+                    Cooling { hottest: random.random_range(REHEATS).exp2(), work: trial.work };
                 let tree = trees[trial.number % trees.len()].clone();
-                run.improve(network, tree, &rules, &mut random, trial.budget)
+                run.improve(network, tree, &self.rules, &mut random, trial.budget)
             });
             // Only a round that time cut short can lose the leader.
             if improved.first().is_some_and(|best| best.score <= leader) {
@@ -135,17 +176,35 @@ impl Tournament {
     /// Draws a few starts of one kind, and cools the best.
     fn open(self, network: &Network, trial: Trial) -> Rated {
         let (mut random, mut spent) = (random(self.seed, trial.number), 0.0);
-        let mut draw = |spent: &mut Work| {
+        let mut draw = |spent: &mut Ticks| {
             *spent += sweep_work(network, RATING_SWEEPS);
-            Rated::new(network, start(network, trial.number, &mut random, spent), self.objective)
+            Rated::new(
+                network,
+                start(network, trial.number, &mut random, spent),
+                self.rules.objective,
+            )
         };
         let mut best = draw(&mut spent);
         let one_draw = spent;
         while spent + one_draw < trial.work * DRAWS_SHARE && !trial.budget.is_spent() {
             best = best.or_better(draw(&mut spent));
         }
-        let run = Run { hottest: START_HEAT, work: (trial.work - spent).max(trial.work / 2.0) };
-        run.improve(network, best, &Rules::free(self.objective), &mut random, trial.budget)
+        let run = Cooling { hottest: START_HEAT, work: (trial.work - spent).max(trial.work / 2.0) };
+        run.improve(network, best, &self.rules, &mut random, trial.budget)
+    }
+
+    /// Cools one start into slices. Where slicing changes little, the best tree without slices is
+    /// the best start. Elsewhere what a tree costs whole says nothing, so there is no choosing.
+    fn open_sliced(self, network: &Network, known: Option<&[Pair]>, trial: Trial) -> Rated {
+        let (mut random, mut spent) = (random(self.seed, trial.number), 0.0);
+        let (steps, heats) = match known.filter(|_| trial.number.is_multiple_of(KNOWN_EVERY)) {
+            Some(steps) => (steps.to_vec(), KNOWN_HEATS),
+            None => (start(network, trial.number, &mut random, &mut spent), SLICED_HEATS),
+        };
+        let work = (trial.work - spent).max(trial.work / 2.0);
+        let cooling = Cooling { hottest: random.random_range(heats), work };
+        let tree = Rated::new(network, steps, self.rules.objective);
+        cooling.improve(network, tree, &self.rules, &mut random, trial.budget)
     }
 
     /// Splits a share of the tournament among trials, and returns the best few trees, best first.
@@ -182,7 +241,7 @@ impl Tournament {
         trees
     }
 
-    fn work(self, threads: usize) -> Work {
+    fn work(self, threads: usize) -> Ticks {
         match self.effort {
             Effort::Counted(work) => work,
             Effort::Timed(seconds) => seconds * 1e9 * threads as f64,
@@ -192,12 +251,12 @@ impl Tournament {
 
 struct Trial<'a> {
     number: usize,
-    work: Work,
+    work: Ticks,
     budget: Budget<'a>,
 }
 
 /// No kind of start wins everywhere, and annealing seldom gets from one kind's basin to another's.
-fn start(network: &Network, trial: usize, random: &mut Random, work: &mut Work) -> Vec<Step> {
+fn start(network: &Network, trial: usize, random: &mut Random, work: &mut Ticks) -> Vec<Pair> {
     match trial % KINDS {
         0 => sweep::sweep(network, random, work),
         1 if network.sizes.len() <= eliminate::MOST_LABELS => {
@@ -213,51 +272,6 @@ fn start(network: &Network, trial: usize, random: &mut Random, work: &mut Work) 
                 let growth = step.result - appetite * (step.left + step.right);
                 growth * (1.0 + noise * random.random::<f64>())
             })
-        }
-    }
-}
-
-/// One cooling of one tree, followed by exact re-ordering of its costliest subtrees.
-#[derive(Clone, Copy)]
-pub(super) struct Run {
-    pub hottest: f64,
-    pub work: Work,
-}
-
-impl Run {
-    /// The share of the work that re-ordering may take.
-    const REORDER_SHARE: f64 = 0.15;
-
-    /// The best tree that the run sees, by the rules. `None` if the tree is too vast to work on.
-    pub fn reshape(
-        self,
-        network: &Network,
-        steps: &[Step],
-        rules: &Rules,
-        random: &mut Random,
-        budget: Budget,
-    ) -> Option<Vec<Step>> {
-        let schedule =
-            Schedule { hottest: self.hottest, work: self.work * (1.0 - Run::REORDER_SHARE) };
-        let cooling = budget.part(0.0, 0.95);
-        let cooled = Shape::new(network, steps, rules)?.cool(schedule, random, cooling);
-        let mut shape = Shape::new(network, &cooled, rules)?;
-        shape.reorder(self.work * Run::REORDER_SHARE, budget);
-        Some(shape.steps())
-    }
-
-    /// The better of `tree` and what the run makes of it.
-    pub fn improve(
-        self,
-        network: &Network,
-        tree: Rated,
-        rules: &Rules,
-        random: &mut Random,
-        budget: Budget,
-    ) -> Rated {
-        match self.reshape(network, &tree.steps, rules, random, budget) {
-            Some(steps) => tree.or_better(Rated::new(network, steps, rules.objective)),
-            None => tree,
         }
     }
 }

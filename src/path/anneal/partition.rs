@@ -7,8 +7,8 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use smallvec::SmallVec;
 
-use crate::path::Network;
-use crate::path::budget::{Random, Work};
+use crate::path::budget::{Random, Ticks};
+use crate::path::network::Network;
 
 /// Merging stops at this many vertices.
 const COARSEST: usize = 24;
@@ -45,7 +45,7 @@ impl Hypergraph {
     }
 
     /// The side of each vertex in a light cut that leaves `least_share` of the mass on both sides.
-    pub fn halve(&self, least_share: f64, random: &mut Random, work: &mut Work) -> Vec<bool> {
+    pub fn halve(&self, least_share: f64, random: &mut Random, work: &mut Ticks) -> Vec<bool> {
         let mass: usize = self.masses.iter().sum();
         let least_mass = ((mass as f64 * least_share) as usize).max(1);
         let mut levels: Vec<(Hypergraph, Vec<u32>)> = Vec::new();
@@ -161,7 +161,7 @@ impl<'a> Cut<'a> {
         (self.least_mass.saturating_sub(self.masses[0].min(self.masses[1])), self.weight)
     }
 
-    fn mend(mut self, random: &mut Random, work: &mut Work) -> Cut<'a> {
+    fn mend(mut self, random: &mut Random, work: &mut Ticks) -> Cut<'a> {
         const MOST_PASSES: usize = 6;
         for _ in 0..MOST_PASSES {
             if !self.pass(random, work) {
@@ -173,7 +173,7 @@ impl<'a> Cut<'a> {
 
     /// Moves the best vertex again and again, each at most once and uphill if need be, then goes
     /// back to the best cut seen. Returns whether that is better than the first.
-    fn pass(&mut self, random: &mut Random, work: &mut Work) -> bool {
+    fn pass(&mut self, random: &mut Random, work: &mut Ticks) -> bool {
         let vertices = self.sides.len();
         let patience = 8 + (vertices / 8).min(150);
         let mut queues = [BinaryHeap::new(), BinaryHeap::new()];

@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::shape::{Leg, Shape, exp2, log_product};
-use crate::path::budget::{Budget, Work};
+use super::editable::{EditableTree, Leg, exp2, log_product};
+use crate::path::budget::{Budget, Ticks};
 use crate::path::subsets::Subsets;
 
 /// Re-ordering must save this share of a subtree's cost, which is well above rounding errors.
@@ -11,10 +11,10 @@ const LEAST_GAIN: f64 = 1e-3;
 /// The tensors in one subtree. Each one more triples the work.
 const WIDTH: usize = 8;
 
-impl Shape<'_> {
+impl EditableTree<'_> {
     /// Re-orders the subtrees of a few tensors under the costliest nodes, until that gains
-    /// nothing or `work` is done.
-    pub fn reorder(&mut self, work: Work, budget: Budget) {
+    /// nothing or `work` is done. No new intermediate has more elements than `ceiling`.
+    pub fn reorder(&mut self, work: Ticks, ceiling: f64, budget: Budget) {
         let (end, mut table) = (self.work + work, Subsets::default());
         loop {
             let before = self.cost();
@@ -25,7 +25,7 @@ impl Shape<'_> {
                 if self.work >= end || budget.is_spent() {
                     return;
                 }
-                self.reorder_under(top, &mut table);
+                self.reorder_under(top, ceiling, &mut table);
             }
             if self.cost() > before * (1.0 - LEAST_GAIN) {
                 return;
@@ -33,7 +33,7 @@ impl Shape<'_> {
         }
     }
 
-    fn reorder_under(&mut self, top: usize, table: &mut Subsets) {
+    fn reorder_under(&mut self, top: usize, ceiling: f64, table: &mut Subsets) {
         let (mut tensors, mut inner) = (self.children(top).to_vec(), Vec::new());
         while tensors.len() < WIDTH {
             let cost = |place: usize| self.nodes[tensors[place]].cost();
@@ -53,7 +53,10 @@ impl Shape<'_> {
         self.work += Subsets::work(tensors.len()) + 40.0 * labels.len() as f64;
         let inner_cost: f64 = inner.iter().map(|&node| self.nodes[node].cost()).sum();
         let old = self.nodes[top].multiply_adds + inner_cost;
-        if table.solve(|elements| self.rules.charge(elements)) >= old * (1.0 - LEAST_GAIN) {
+        let charge = |elements| {
+            if elements > ceiling { f64::INFINITY } else { self.rules.objective.charge(elements) }
+        };
+        if table.solve(charge) >= old * (1.0 - LEAST_GAIN) {
             return;
         }
 

@@ -1,64 +1,93 @@
 //! Simulated annealing over tree rotations.
 
-use std::sync::LazyLock;
-
 use rand::Rng;
 
-use super::shape::{Leg, Shape, exp2, exp2_real};
-use crate::path::budget::{Budget, Random, Work};
-use crate::path::tree::{Step, depth_first};
+use super::editable::{EditableTree, Leg, exp2, exp2_real};
+use crate::host::sync::OnceLock;
+use crate::path::budget::{Budget, Random, Ticks};
+use crate::path::tree::Pair;
 
-/// How a tree is cooled.
+/// One cooling of one tree.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Schedule {
+pub(in crate::path) struct Cooling {
     /// At temperature `t`, a rotation that doubles its two steps' cost passes with chance `2^(-1/t)`.
     pub hottest: f64,
-    pub work: Work,
+    pub work: Ticks,
 }
 
 /// The last temperature, at which hardly a rotation goes uphill.
 const COLDEST: f64 = 0.02;
 
 /// Evenly spaced quantiles of `-log2(u)` for uniform `u`: how far uphill one rotation may go.
-static LUCK: LazyLock<[f32; 256]> =
-    LazyLock::new(|| std::array::from_fn(|i| -((i as f32 + 0.5) / 256.0).log2()));
+fn luck() -> &'static [f32; 256] {
+    static LUCK: OnceLock<[f32; 256]> = OnceLock::new();
+    LUCK.get_or_init(|| std::array::from_fn(|i| -((i as f32 + 0.5) / 256.0).log2()))
+}
 
-impl Shape<'_> {
-    /// Cools the tree, faster than scheduled if time is short, and returns the best state seen.
-    pub fn cool(&mut self, schedule: Schedule, random: &mut Random, budget: Budget) -> Vec<Step> {
-        let (start, seconds) = (self.work, budget.seconds_left());
+/// How far a cooling has come, by its work or by the clock, whichever is further.
+pub(super) struct Pace<'a> {
+    cooling: Cooling,
+    budget: Budget<'a>,
+    seconds: f64,
+    /// The share of the time that was gone when the work was `polled`.
+    late: f64,
+    polled: Ticks,
+}
+
+impl Cooling {
+    pub(super) fn start(self, budget: Budget<'_>) -> Pace<'_> {
+        let seconds = budget.seconds_left();
+        Pace { cooling: self, budget, seconds, late: 0.0, polled: f64::NEG_INFINITY }
+    }
+
+    pub(super) fn temperature(self, progress: f64) -> f64 {
+        self.hottest + (COLDEST - self.hottest) * progress
+    }
+}
+
+impl Pace<'_> {
+    /// The share that is done after this much work. `None` at the end.
+    pub fn progress(&mut self, work: Ticks) -> Option<f64> {
+        if work > self.polled + 1e5 {
+            self.polled = work;
+            let left = self.budget.seconds_left();
+            self.late = if left == 0.0 { 1.0 } else { 1.0 - left / self.seconds };
+        }
+        // `late` is NaN without a time limit, and `max` passes over that.
+        Some((work / self.cooling.work).max(self.late)).filter(|&progress| progress < 1.0)
+    }
+}
+
+impl EditableTree<'_> {
+    /// Cools a new tree, and returns the best state seen.
+    pub fn cool(&mut self, cooling: Cooling, random: &mut Random, budget: Budget) -> Vec<Pair> {
+        let mut pace = cooling.start(budget);
         let mut best = (self.cost(), self.child_table());
-        let (mut late, mut polled) = (0.0, f64::NEG_INFINITY);
         let mut scratch = Vec::new();
-        loop {
-            if self.work > polled + 1e5 {
-                polled = self.work;
-                let left = budget.seconds_left();
-                late = if left == 0.0 { 1.0 } else { 1.0 - left / seconds };
-            }
-            // `late` is NaN without a time limit, and `max` passes over that.
-            let progress = ((self.work - start) / schedule.work).max(late);
-            if progress >= 1.0 {
-                break;
-            }
-            let temperature = schedule.hottest + (COLDEST - schedule.hottest) * progress;
-            self.sweep(temperature, random, &mut scratch);
+        while let Some(progress) = pace.progress(self.work) {
+            self.sweep(cooling.temperature(progress), random, &mut scratch, |tree, offer| {
+                let Rotation { top, middle, .. } = offer.rotation;
+                // Only these two steps count, not the whole tree, so that cheap parts settle too.
+                let cost = tree.nodes[top].multiply_adds + tree.nodes[middle].cost();
+                offer.top_multiply_adds + offer.multiply_adds + offer.charge <= cost * offer.rise
+            });
             let cost = self.cost();
             if cost < best.0 {
                 best = (cost, self.child_table());
             }
         }
-        let children = |node: usize| best.1[node - self.leaves()].map(|child| child as usize);
-        depth_first(self.leaves(), self.nodes.len() - 1, children)
+        self.steps_of(&best.1)
     }
 
-    fn child_table(&self) -> Vec<[u32; 2]> {
-        self.nodes[self.leaves()..].iter().map(|node| node.children).collect()
-    }
-
-    /// Offers one rotation at every inner node.
-    fn sweep(&mut self, temperature: f64, random: &mut Random, scratch: &mut Vec<Leg>) {
-        let (leaves, luck) = (self.leaves(), &*LUCK);
+    /// Offers one rotation at every inner node, and makes those that `accepts` wants.
+    pub fn sweep(
+        &mut self,
+        temperature: f64,
+        random: &mut Random,
+        scratch: &mut Vec<Leg>,
+        mut accepts: impl FnMut(&Self, &Offer) -> bool,
+    ) {
+        let (leaves, luck) = (self.leaves(), luck());
         let (mut offers, mut legs_seen) = (0, 0);
         for top in self.inner_nodes() {
             let bits = random.next_u64() as usize;
@@ -70,18 +99,22 @@ impl Shape<'_> {
             }
             let (pair, side) = (self.children(middle), bits >> 1 & 1);
             let rotation = Rotation { top, middle, a: pair[side], b: pair[side ^ 1], c };
-            // Only these two steps count, not the whole tree, so that cheap parts settle too.
-            let cost = self.nodes[top].multiply_adds + self.nodes[middle].cost();
             let rise = exp2_real(temperature * f64::from(luck[bits >> 2 & 255]));
-            legs_seen += self.offer(rotation, cost * rise, scratch);
+            legs_seen += self.offer(rotation, rise, scratch, &mut accepts);
             offers += 1;
         }
-        self.work += (20 + 3 * leaves + 35 * offers + legs_seen * 3 / 4) as Work;
+        self.work += (20 + 3 * leaves + 35 * offers + legs_seen * 3 / 4) as Ticks;
     }
 
-    /// Rotates if the two steps then cost at most `allowed`. Returns how many legs it looked at.
+    /// Rotates if `accepts` agrees. Returns how many legs it looked at.
     #[inline]
-    fn offer(&mut self, rotation: Rotation, allowed: f64, scratch: &mut Vec<Leg>) -> usize {
+    fn offer(
+        &mut self,
+        rotation: Rotation,
+        rise: f64,
+        scratch: &mut Vec<Leg>,
+        accepts: &mut impl FnMut(&Self, &Offer) -> bool,
+    ) -> usize {
         let Rotation { top, middle, a, b, c } = rotation;
         // The new top step loops over the labels of `top` and `b`, and the new middle keeps just
         // those. This holds for hyperedges too, with no need to count uses.
@@ -104,8 +137,17 @@ impl Shape<'_> {
             }
         }
         let (top_loops, loops) = (exp2(log_top_loops), exp2(log_loops));
-        let charge = self.rules.charge(exp2(log_elements));
-        if top_loops + loops + charge <= allowed {
+        let elements = exp2(log_elements);
+        let charge = self.rules.objective.charge(elements);
+        let offer = Offer {
+            rotation,
+            rise,
+            top_multiply_adds: top_loops,
+            multiply_adds: loops,
+            elements,
+            charge,
+        };
+        if accepts(self, &offer) {
             let node = &mut self.nodes[middle];
             node.legs.clear();
             node.legs.extend_from_slice(&scratch[..rank]);
@@ -120,10 +162,22 @@ impl Shape<'_> {
 
 /// Turns `top = (middle = (a, b), c)` into `top = (middle = (a, c), b)`.
 #[derive(Clone, Copy)]
-struct Rotation {
-    top: usize,
-    middle: usize,
-    a: usize,
-    b: usize,
-    c: usize,
+pub(super) struct Rotation {
+    pub top: usize,
+    pub middle: usize,
+    pub a: usize,
+    pub b: usize,
+    pub c: usize,
+}
+
+/// A rotation with what it would lead to.
+pub(super) struct Offer {
+    pub rotation: Rotation,
+    /// The factor by which the temperature lets the cost of the two steps grow this time.
+    pub rise: f64,
+    pub top_multiply_adds: f64,
+    /// This and the rest are of the new `middle`.
+    pub multiply_adds: f64,
+    pub elements: f64,
+    pub charge: f64,
 }

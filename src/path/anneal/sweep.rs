@@ -6,12 +6,12 @@ use std::collections::BinaryHeap;
 
 use rand::RngExt;
 
-use crate::path::Network;
-use crate::path::budget::{Random, Work};
-use crate::path::greedy::Rank;
-use crate::path::tree::Step;
+use crate::path::budget::{Random, Ticks};
+use crate::path::greedy::SortKey;
+use crate::path::network::Network;
+use crate::path::tree::Pair;
 
-pub(super) fn sweep(network: &Network, random: &mut Random, work: &mut Work) -> Vec<Step> {
+pub(super) fn sweep(network: &Network, random: &mut Random, work: &mut Ticks) -> Vec<Pair> {
     let holders = network.holders();
     let is_open = network.open_labels();
     let operands = network.inputs.len();
@@ -26,7 +26,7 @@ pub(super) fn sweep(network: &Network, random: &mut Random, work: &mut Work) -> 
     // A tensor's cost counts the labels that it would add to the boundary, less those that it would
     // take off. Costs only fall, so a stale entry comes up after its tensor is taken.
     let mut queue: BinaryHeap<_> =
-        (0..operands).map(|t| Reverse((Rank::new(costs[t]), t))).collect();
+        (0..operands).map(|t| Reverse((SortKey::new(costs[t]), t))).collect();
     let mut holders_left: Vec<usize> = holders.iter().map(Vec::len).collect();
     let mut is_taken = vec![false; operands];
     let mut order = Vec::with_capacity(operands);
@@ -44,7 +44,7 @@ pub(super) fn sweep(network: &Network, random: &mut Random, work: &mut Work) -> 
                     log_size(label) * f64::from(u8::from(has_entered) + u8::from(can_leave));
                 for &other in holders[label].iter().filter(|&&other| !is_taken[other]) {
                     costs[other] -= saving;
-                    queue.push(Reverse((Rank::new(costs[other]), other)));
+                    queue.push(Reverse((SortKey::new(costs[other]), other)));
                 }
             }
         }
@@ -60,7 +60,7 @@ fn positions(
     network: &Network,
     holders: &[Vec<usize>],
     random: &mut Random,
-    work: &mut Work,
+    work: &mut Ticks,
 ) -> Vec<f64> {
     let operands = network.inputs.len();
     let (_, far_end) = distances(network, holders, random.random_range(0..operands));

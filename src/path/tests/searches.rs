@@ -1,8 +1,8 @@
 use std::ops::ControlFlow;
 use std::sync::Mutex;
 
-use super::super::bounded::{Bounded, Outcome, Steps};
-use super::super::budget::Watch;
+use super::super::bounded::{Bounded, Outcome, Partners};
+use super::super::budget::Supervisor;
 use super::super::cost::{Profile, Rated};
 use super::super::forest::Forest;
 use super::super::greedy::Policy;
@@ -66,7 +66,7 @@ fn optimal_equals_brute_force() {
 #[test]
 fn bounded_search_equals_the_tables() {
     let (optimize, options) = (Optimize::Optimal, SearchOptions::new());
-    let watch = Watch::new(&Request::new(&optimize, &options));
+    let supervisor = Supervisor::new(&Request::new(&optimize, &options));
     for seed in 0..40 {
         let whole = random_network(8, &mut random(2, seed));
         let network = &Forest::new(&whole).subnetwork(&Vec::from_iter(0..8));
@@ -74,8 +74,8 @@ fn bounded_search_equals_the_tables() {
         let cost = |steps: &[[usize; 2]]| Profile::new(network, steps).charged(objective);
         let least = cost(&subsets::cheapest(network, objective));
         let search = |bound| {
-            Bounded { network, objective, steps: Steps::All, bound, work: 1e9 }
-                .search(watch.budget())
+            Bounded { network, objective, partners: Partners::All, bound, work: 1e9 }
+                .search(supervisor.budget())
         };
         let Outcome::Cheapest(steps) = search(least * 1.5) else { panic!("{network:?}") };
         assert!(is_close(cost(&steps), least), "{network:?}");
@@ -226,7 +226,7 @@ fn many_operands_need_no_deep_stack() {
 #[test]
 fn random_greedy_picks_by_temperature() {
     let second_picks = |options: SearchOptions, costs: &[f64]| {
-        let mut policy = Thermal { options: &options, random: random(6, 0) };
+        let mut policy = Thermal { options: &options, names: &[], random: random(6, 0) };
         (0..4000).filter(|_| policy.pick(costs) == 1).count() as f64 / 4000.0
     };
     let absolute = SearchOptions::new().rel_temperature(false);

@@ -7,12 +7,13 @@ use einsumc_ir::loops::{Buffer, Resume, Run, Schedule, Step};
 use einsumc_ir::tensor::{Program, parse};
 
 use super::data::{Data, Numbers, runner};
-use super::fenced::Flush;
-use super::{check, compiled_isas};
-use crate::compile::{Control, Executable};
+use super::{check, executable};
+use crate::pipeline::{Executable, schedule_within as schedule};
+use crate::runtime::execute::Control;
 use crate::schedule::thresholds::{GRAIN, MAX_TEMPORARY_BYTES};
-use crate::schedule::{schedule, working_bytes};
 use crate::target::Target;
+use crate::testing::fenced::Flush;
+use crate::testing::{can_run, generated_isas};
 use crate::{ErrorKind, Isa, Result};
 
 fn program(body: &str) -> Program {
@@ -85,12 +86,29 @@ fn steps_of_each_kind() {
            %r[n] = contract %t[n, j], %x[n, j] over j
          }",
     );
+    let logarithms = einsumc_ir::tensor::parse(
+        "einsumc-ir 2 arithmetic f32 semiring log-sum-exp labels i = 512, j = 512, k = 512
+         input %a: f32[512, 512] input %b: f32[512, 512] output %r: f32[512, 512]
+         %r[i, k] = contract %a[i, j], %b[j, k] over j",
+    );
+    let stripping = einsumc_ir::tensor::parse(
+        "einsumc-ir 2 arithmetic f64 update strip-exponent labels i = 4, j = 4, s = 3
+         input %a: f64[4, 4] input %b: f64[4, 3] input %c: f64[4, 3]
+         arena %t: f64[4, 1] offset 0 arena %share: f64[4] offset 64 output %r: f64[4]
+         for s step 1 {
+           %t[i, s] = contract %a[i, j], %b[j, s] over j
+           %share[i] = contract %t[i, s], %c[i, s] over s
+           %r[i] = permute %share[i]
+         }",
+    );
     let sections = [
         ("padded convolution", steps(&convolution(4, 56, 32), 2)),
         ("padded transposed convolution", steps(&transposed_convolution, 1)),
         ("long dot product", steps(&dot_product(10_000_000), 2)),
         ("fused chain", steps(&fused_chain, 2)),
         ("slices", steps(&sliced_chain(16, 65536), 2)),
+        ("log-sum-exp", steps(&logarithms.unwrap(), 2)),
+        ("slices that strip exponents", steps(&stripping.unwrap(), 2)),
         ("a few slices, with their nests", fixed_schedule(&sliced_chain(4, 3), 1).to_string()),
     ];
     let sections = sections.into_iter().map(|(title, steps)| (title, Ok(steps)));
@@ -99,9 +117,8 @@ fn steps_of_each_kind() {
 
 #[test]
 fn large_programs_equal_the_interpreter() {
-    let isa = compiled_isas().last().unwrap();
     for program in [convolution(2, 24, 5), dot_product(400_003), sliced_chain(8, 2001)] {
-        check(&program, isa, GRAIN, 16 << 10);
+        generated_isas().for_each(|isa| check(&program, isa, GRAIN, 16 << 10));
     }
 }
 
@@ -114,11 +131,16 @@ fn threads_that_share_a_nest_give_the_bits_of_one() {
     );
     for program in [product, convolution(1, 19, 67)] {
         let data = Data::new(&program, Numbers::Rounding);
-        for target in compiled_isas().map(Target::host) {
+        for target in generated_isas().map(Target::fixed) {
             let [one, three] = [(1, Flush::Start), (3, Flush::End)].map(|(threads, flush)| {
                 let schedule = schedule(&program, &target, threads, None).unwrap();
-                assert_eq!(schedule.nests.iter().any(|nest| nest.task_count() > 1), threads > 1);
-                data.execute(&runner(schedule, &target), flush, Control::default()).unwrap()
+                assert_eq!(
+                    schedule.nests.tiled().iter().any(|nest| nest.task_count() > 1),
+                    threads > 1
+                );
+                let runner = runner(schedule, &target);
+                can_run(target.isa)
+                    .then(|| data.execute(&runner, flush, Control::default()).unwrap())
             });
             assert!(one == three, "{}\n{program}", target.isa);
         }
@@ -131,11 +153,13 @@ fn padding_takes_little_memory_at_any_size() {
         "labels i = 10, k = 3 input %a: f32[10] input %k: f32[3] output %r: f32[10]
          %r[i] = contract %a[pad(i + 1000000000000 * k - 1000000000000)], %k[k] over k",
     );
-    check(&dilated, Isa::best(), GRAIN, usize::MAX);
+    generated_isas().for_each(|isa| check(&dilated, isa, GRAIN, usize::MAX));
     for program in [dilated, convolution(1, 100_000, 64), convolution(1 << 30, 7, 2048)] {
-        let schedule = fixed_schedule(&program, 1);
-        assert!(schedule.arena_bytes <= MAX_TEMPORARY_BYTES, "{schedule}");
-        assert!(schedule.nests.len() <= 20, "{schedule}");
+        for target in generated_isas().map(Target::fixed) {
+            let schedule = schedule(&program, &target, 1, None).unwrap();
+            assert!(schedule.arena_bytes <= MAX_TEMPORARY_BYTES, "{schedule}");
+            assert!(schedule.nests.count() <= 20, "{schedule}");
+        }
     }
 }
 
@@ -144,8 +168,7 @@ fn a_memory_limit_holds_and_threads_do_not_change_the_bits() {
     for program in [convolution(4, 40, 16), sliced_chain(48, 500), dot_product(500_000)] {
         for limit in [8 << 10, 64 << 10, 1 << 20] {
             let [one, three] = [1, 3].map(|threads| {
-                let executable =
-                    Executable::new(program.clone(), Isa::best(), threads, Some(limit));
+                let executable = executable(program.clone(), Isa::best(), threads, Some(limit));
                 let executable = executable.unwrap();
                 assert!(executable.working_bytes() <= limit);
                 run(&executable, Numbers::Rounding, Control::default()).unwrap()
@@ -157,23 +180,28 @@ fn a_memory_limit_holds_and_threads_do_not_change_the_bits() {
 
 #[test]
 fn an_impossible_limit_names_the_least_that_would_do() {
-    let (program, target) = (convolution(4, 40, 16), Target::fixed(Isa::Avx2));
-    let error = schedule(&program, &target, 2, Some(100)).unwrap_err();
-    assert_eq!(error.kind(), ErrorKind::Memory);
-    let least: usize = error.to_string().split(' ').find_map(|word| word.parse().ok()).unwrap();
-    assert!(working_bytes(&schedule(&program, &target, 2, Some(least)).unwrap()) <= least);
-    assert!(schedule(&program, &target, 2, Some(least - 1)).is_err());
+    let program = convolution(4, 40, 16);
+    for target in generated_isas().map(Target::fixed) {
+        let error = schedule(&program, &target, 2, Some(100)).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Memory);
+        let least: usize = error.to_string().split(' ').find_map(|word| word.parse().ok()).unwrap();
+        assert!(schedule(&program, &target, 2, Some(least)).unwrap().working_bytes() <= least);
+        assert!(schedule(&program, &target, 2, Some(least - 1)).is_err());
+    }
 }
 
 #[test]
 fn progress_rises_to_the_number_of_slices() {
     for threads in [1, 3] {
-        let executable =
-            Executable::new(sliced_chain(32, 3000), Isa::best(), threads, None).unwrap();
+        let executable = executable(sliced_chain(32, 3000), Isa::best(), threads, None).unwrap();
         let reports = RefCell::new(Vec::new());
         let report = |done, total| reports.borrow_mut().push((done, total));
-        run(&executable, Numbers::Exact, Control { cancelled: None, progress: Some(&report) })
-            .unwrap();
+        run(
+            &executable,
+            Numbers::Exact,
+            Control { cancelled: None, progress: Some(&report), exponent: None },
+        )
+        .unwrap();
         let reports = reports.into_inner();
         assert!(reports.is_sorted_by(|earlier, later| earlier < later));
         assert_eq!(reports.last(), Some(&(3000, 3000)));
@@ -190,13 +218,14 @@ fn endless_slices_compile_at_once_and_can_be_cancelled() {
          for i step 1, j step 1 { %r[] = reduce %a[i, j] over i, j }",
     );
     for threads in [1, 3] {
-        let executable = Executable::new(program.clone(), Isa::best(), threads, None).unwrap();
+        let executable = executable(program.clone(), Isa::best(), threads, None).unwrap();
         let cancelled = AtomicBool::new(false);
         let report = |done, total| {
             assert_eq!(total, 1 << 60);
             cancelled.fetch_or(done > 100, Ordering::Relaxed);
         };
-        let control = Control { cancelled: Some(&cancelled), progress: Some(&report) };
+        let control =
+            Control { cancelled: Some(&cancelled), progress: Some(&report), exponent: None };
         let error = run(&executable, Numbers::Exact, control).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Cancelled);
     }
@@ -226,4 +255,22 @@ fn the_verifier_refuses_steps_that_stray() {
     assert_eq!(fault(|run| run.places[2].buffer = Buffer::Input(0)), "writes an input");
     assert_eq!(fault(|run| run.resume = Resume::Always), "resumes a formula that cannot");
     assert_eq!(fault(|run| run.workers = 2), "has workers that the schedule lacks");
+}
+
+/// No slice may cover uninitialised memory, and a run that is stopped at once shows what it covered.
+#[test]
+fn the_interpreter_is_lent_no_result_that_was_not_cleared() {
+    let executable = executable(dot_product(1 << 16), Isa::Interpret, 1, None).unwrap();
+    let control =
+        Control { cancelled: Some(&AtomicBool::new(true)), progress: None, exponent: None };
+    let result = Data::new(executable.program(), Numbers::Exact).call(Flush::End, |arguments| {
+        // SAFETY: the operands were made for this program, whose result is one `f32`.
+        let outcome = unsafe {
+            arguments.outputs[0].write_bytes(0xff, 4);
+            executable.run(arguments, control)
+        };
+        assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Cancelled);
+        Ok(())
+    });
+    assert_eq!(result.unwrap(), [0; 4]);
 }

@@ -2,19 +2,18 @@
 
 use std::sync::atomic::AtomicBool;
 
-use einsumc_ir::loops::Schedule;
-use einsumc_ir::tensor::{Call, Destination, Home, Program, Source, Value, interpret};
+use einsumc_ir::loops::{Schedule, aligned};
+use einsumc_ir::tensor::{Call, Destination, Program, Source, Value, interpret};
 use einsumc_ir::{DType, Kind, kind_of};
 use half::{bf16, f16};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::fenced::{Fenced, Flush};
 use crate::Result;
 use crate::codegen;
 use crate::runtime::execute::{Arguments, Control, PerWorker, Runner, Workspace};
-use crate::schedule::{aligned, byte_span};
 use crate::target::Target;
+use crate::testing::fenced::{Fenced, Flush};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Numbers {
@@ -24,12 +23,11 @@ pub enum Numbers {
     Rounding,
 }
 
-/// The bytes of every operand, gaps included.
+/// The bytes of every operand, gaps included. A result is those of all outputs, end to end.
 pub struct Data<'a> {
     program: &'a Program,
     inputs: Vec<Operand>,
-    output: Operand,
-    output_dtype: DType,
+    outputs: Vec<Operand>,
     scalars: [[u8; 16]; 2],
 }
 
@@ -50,27 +48,26 @@ impl Data<'_> {
         };
         let scalars = [(); 2].map(|()| elements(program.arithmetic, 16).try_into().unwrap());
         let mut operand = |value: &Value| {
-            let span = byte_span(value);
+            let span = value.byte_span();
             Operand { bytes: elements(value.dtype, span.len()), origin: span.start.unsigned_abs() }
         };
-        let inputs = program.values.iter().filter(|it| matches!(it.home, Home::Input { .. }));
-        let inputs = inputs.map(&mut operand).collect();
-        let output = program.values.iter().find(|value| value.home == Home::Output).unwrap();
-        Data { program, inputs, output: operand(output), output_dtype: output.dtype, scalars }
+        let inputs = program.inputs().map(&mut operand).collect();
+        Data { program, inputs, outputs: program.outputs().map(operand).collect(), scalars }
     }
 
     pub fn interpret(&self) -> Vec<u8> {
         let sources = self.inputs.iter().map(|it| Source { bytes: &it.bytes, origin: it.origin });
-        let mut bytes = self.output.bytes.clone();
+        let mut results: Vec<_> = self.outputs.iter().map(|it| it.bytes.clone()).collect();
+        let outputs = results.iter_mut().zip(&self.outputs);
         let call = Call {
             inputs: &sources.collect::<Vec<_>>(),
-            output: Destination { bytes: &mut bytes, origin: self.output.origin },
+            outputs: outputs.map(|(bytes, it)| Destination { bytes, origin: it.origin }).collect(),
             alpha: self.scalars[0],
             beta: self.scalars[1],
             cancelled: &AtomicBool::new(false),
         };
         interpret(self.program, call).unwrap();
-        bytes
+        results.concat()
     }
 
     /// Runs generated code with every buffer fenced.
@@ -100,28 +97,36 @@ impl Data<'_> {
         };
         let (inputs, _kept): (Vec<_>, Vec<_>) =
             self.inputs.iter().map(fence).map(|(origin, it)| (origin.cast_const(), it)).unzip();
-        let ((output, fenced), [alpha, beta]) = (fence(&self.output), self.scalars);
-        run(&Arguments { inputs: &inputs, output, alpha, beta })?;
-        Ok(fenced.contents())
+        let (outputs, fenced): (Vec<_>, Vec<_>) = self.outputs.iter().map(fence).unzip();
+        let [alpha, beta] = self.scalars;
+        run(&Arguments { inputs: &inputs, outputs: &outputs, alpha, beta })?;
+        Ok(fenced.iter().flat_map(Fenced::contents).collect())
     }
 
-    /// The first element at which two outputs differ in more than the sign of a zero.
-    pub fn first_difference(&self, left: &[u8], right: &[u8]) -> Option<String> {
-        let dtype = self.output_dtype;
-        let is_float = matches!(kind_of(dtype), Kind::Float | Kind::Complex);
-        let part = dtype.size() / if kind_of(dtype) == Kind::Complex { 2 } else { 1 };
-        let bits = |bytes: &[u8]| {
-            let bits = bytes.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte));
-            if is_float && bits == 1 << (8 * part - 1) { 0 } else { bits }
-        };
-        let pairs = left.chunks(part).map(bits).zip(right.chunks(part).map(bits));
-        let (index, (left, right)) = pairs.enumerate().find(|(_, (left, right))| left != right)?;
-        Some(format!("at byte {}: {left:#x}, not {right:#x}", index * part))
+    /// The first element at which two results differ in more than the sign of a zero.
+    pub fn first_difference<'b>(&self, mut left: &'b [u8], mut right: &'b [u8]) -> Option<String> {
+        self.program.outputs().zip(&self.outputs).enumerate().find_map(|(at, (value, output))| {
+            let [left, right] =
+                [&mut left, &mut right].map(|rest| rest.split_off(..output.bytes.len()).unwrap());
+            Some(format!("output {at} {}", first_difference(value.dtype, left, right)?))
+        })
     }
 }
 
+fn first_difference(dtype: DType, left: &[u8], right: &[u8]) -> Option<String> {
+    let is_float = matches!(kind_of(dtype), Kind::Float | Kind::Complex);
+    let part = dtype.size() / if kind_of(dtype) == Kind::Complex { 2 } else { 1 };
+    let bits = |bytes: &[u8]| {
+        let bits = bytes.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte));
+        if is_float && bits == 1 << (8 * part - 1) { 0 } else { bits }
+    };
+    let pairs = left.chunks(part).map(bits).zip(right.chunks(part).map(bits));
+    let (index, (left, right)) = pairs.enumerate().find(|(_, (left, right))| left != right)?;
+    Some(format!("at byte {}: {left:#x}, not {right:#x}", index * part))
+}
+
 pub fn runner(schedule: Schedule, target: &Target) -> Runner {
-    let Ok(code) = codegen::compile(&schedule.nests, target) else {
+    let Ok(code) = codegen::compile(schedule.nests.tiled(), target) else {
         panic!("cannot compile\n{schedule}");
     };
     // SAFETY: the builder verified the schedule, and this is the code of its nests.

@@ -1,10 +1,8 @@
 //! Generated code against the interpreter, with every buffer flush against an unmapped page.
 
-#![cfg(unix)]
-
 mod cases;
 mod data;
-mod fenced;
+mod extremes;
 mod programs;
 
 use einsumc_ir::tensor::{Program, verify};
@@ -12,13 +10,16 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use self::data::{Data, Numbers, runner};
-use self::fenced::Flush;
 use self::programs::Features;
 use super::builder::{Builder, Resources};
 use super::thresholds::{GRAIN, Grain};
 use crate::Isa;
-use crate::compile::{Control, Executable};
+use crate::options::Options;
+use crate::pipeline::Executable;
+use crate::runtime::execute::Control;
 use crate::target::Target;
+use crate::testing::fenced::{Fenced, Flush};
+use crate::testing::{can_run, generated_isas};
 
 /// Has small programs cut into blocks, partial results and tasks.
 const FINE_GRAIN: Grain = Grain {
@@ -29,20 +30,34 @@ const FINE_GRAIN: Grain = Grain {
     bordered_bytes: 256,
 };
 
-fn compiled_isas() -> impl Iterator<Item = Isa> {
-    Isa::ALL.iter().copied().filter(|&isa| isa != Isa::Interpret && isa.is_available())
+fn executable(
+    program: Program,
+    isa: Isa,
+    threads: usize,
+    limit: Option<usize>,
+) -> crate::Result<Executable> {
+    let options = Options::new().isa(isa).threads(threads);
+    crate::pipeline::executable(
+        program,
+        limit.into_iter().fold(options, Options::memory_limit).choices(),
+        super::Tier::Specialised,
+        None,
+    )
 }
 
-/// Checks the result on one thread and on three, and that the two have the same bits.
+/// Checks the result on one thread and on three, and that the two have the same bits. Where
+/// this processor cannot run them, both are still scheduled and compiled.
 fn check(program: &Program, isa: Isa, grain: Grain, temporary_bytes: usize) {
     verify(program).unwrap_or_else(|error| panic!("{error}\n{program}"));
-    let target = Target::host(isa);
+    let target = Target { has_host_extensions: true, ..Target::fixed(isa) };
     let [one, three] = [1, 3].map(|threads| {
-        let resources =
-            Resources { target, grain, threads, parallel_repeats: true, temporary_bytes };
+        let resources = Resources { grain, temporary_bytes, ..Resources::new(target, threads) };
         let schedule = Builder::build(program, resources);
         runner(schedule.unwrap_or_else(|error| panic!("{error}\n{program}")), &target)
     });
+    if !can_run(isa) {
+        return;
+    }
     let run =
         |data: &Data<'_>, runner, flush| data.execute(runner, flush, Control::default()).unwrap();
 
@@ -59,7 +74,7 @@ fn check(program: &Program, isa: Isa, grain: Grain, temporary_bytes: usize) {
 }
 
 fn any_isa() -> impl Strategy<Value = Isa> {
-    prop::sample::select(compiled_isas().collect::<Vec<_>>())
+    prop::sample::select(generated_isas().collect::<Vec<_>>())
 }
 
 fn any_temporary_bytes() -> impl Strategy<Value = usize> {
@@ -103,9 +118,21 @@ proptest! {
     fn the_fallback_equals_the_interpreter(seed: u64) {
         let program = programs::program(seed, Features { windows: true, regions: false });
         let data = Data::new(&program, Numbers::Rounding);
-        let executable = Executable::new(program.clone(), Isa::Interpret, 1, None).unwrap();
+        let executable = executable(program.clone(), Isa::Interpret, 1, None).unwrap();
         // SAFETY: the operands were made for this program.
         let result = data.call(Flush::End, |it| unsafe { executable.run(it, Control::default()) });
         prop_assert!(result.unwrap() == data.interpret(), "{program}");
+    }
+}
+
+#[test]
+fn the_byte_past_a_fenced_buffer_is_closed() {
+    let is_open = |address: *mut u8| region::query(address).unwrap().is_readable();
+    let [at_start, at_end] = [Flush::Start, Flush::End].map(|flush| Fenced::new(2, 100, flush));
+    for buffer in 0..2 {
+        let first = at_start.first.wrapping_add(buffer * at_start.pitch);
+        let last = at_end.first.wrapping_add(buffer * at_end.pitch + 99);
+        assert!(is_open(first) && !is_open(first.wrapping_sub(1)));
+        assert!(is_open(last) && !is_open(last.wrapping_add(1)));
     }
 }

@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
+use crate::testing::EXACT_SEMIRINGS;
+use einsumc_ir::loops::aligned;
 use einsumc_ir::tensor::{
-    Access, Block, Home, Index, Label, LabelInfo, Op, Program, Region, Term, Update, Value,
-    ValueId, casts_safely, verify,
+    Access, Block, Coefficient, Home, Index, Label, LabelInfo, Load, Op, Program, Region, Term,
+    Update, Value, ValueId, casts_safely, verify,
 };
-use einsumc_ir::{DType, Kind, Semiring, kind_of};
+use einsumc_ir::{DType, Kind, Semiring, kind_of, real_type};
+use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-
-use crate::schedule::aligned;
 
 /// Around the widths of vectors and tiles.
 const EXTENTS: &[usize] = &[1, 2, 2, 3, 3, 4, 5, 7, 8, 9, 15, 16, 17, 25, 33, 64, 67, 130];
@@ -61,6 +62,9 @@ impl Generator<'_> {
         let count = generator.pick(if features.regions { &[1, 2, 3, 4] } else { &[1, 1, 1, 2] });
         let region = generator.choose_region(count);
         (0..count).for_each(|number| generator.add_op(number, count, &region));
+        if generator.program.update == Update::Assign && generator.one_in(2) {
+            generator.add_results();
+        }
         generator.try_rounding();
         generator.program
     }
@@ -73,7 +77,7 @@ impl Generator<'_> {
         let semiring = match kind_of(arithmetic) {
             kind if kind == Kind::Bool || self.one_in(2) => Semiring::SumProduct,
             Kind::Complex => self.pick(&[Semiring::SumProduct, Semiring::SumPlus]),
-            _ => self.pick(Semiring::ALL),
+            _ => self.pick(&EXACT_SEMIRINGS),
         };
         if semiring == Semiring::SumProduct {
             self.program.update = self.pick(&[Update::Assign, Update::Scale, Update::ScaleAdd]);
@@ -127,27 +131,68 @@ impl Generator<'_> {
         }
         let mut labels = self.some_labels();
         if self.one_in(6) {
-            labels = Access {
-                value: ValueId(0),
-                indices: inputs.iter().flat_map(|it| it.indices.clone()).collect(),
-            }
-            .distinct_labels()
-            .to_vec();
+            let indices = inputs.iter().flat_map(|it| it.indices.clone()).collect();
+            labels = Access::new(ValueId(0), indices).distinct_labels().to_vec();
         }
         let home = match number + 1 == count {
-            true => Home::Output,
+            true => Home::Output { position: 0 },
             false => Home::Arena { offset: aligned(self.program.arena_bytes()) },
         };
         let holds_block = region.contains(&number) && number + 1 < region.end;
         let result = self.access(&labels, self.program.arithmetic, home, holds_block);
-        self.program.ops.push(Op { inputs: inputs.into(), result });
+        self.push_op(Op::new(inputs, result));
+    }
+
+    /// Sometimes scales the op, and conjugates what it reads.
+    fn push_op(&mut self, mut op: Op) {
+        let Program { arithmetic, semiring, update, .. } = self.program;
+        let number = self.pick(&[Complex64::new(-2.0, 0.0), Complex64::new(1.0, -1.0)]);
+        let may_scale = (semiring, update) == (Semiring::SumProduct, Update::Assign);
+        if may_scale && Coefficient(number).suits(arithmetic) && self.one_in(2) {
+            op.coefficient = Coefficient(number);
+        }
+        op.inputs.iter_mut().filter(|_| self.one_in(4)).for_each(Access::conjugate);
+        self.program.ops.push(op);
+    }
+
+    /// Adds to the output, and gives the program a second one, which may read the first.
+    fn add_results(&mut self) {
+        let (arithmetic, first) = (self.program.arithmetic, self.program.ops.last().unwrap());
+        let first = first.result.clone();
+        for _ in 0..self.pick(&[0, 1, 1, 2]) {
+            let mut labels = self.some_labels();
+            let blocks = if self.one_in(2) { self.blocks.clone() } else { Vec::new() };
+            labels.retain(|&label| blocks.iter().all(|block| block.label != label));
+            labels.extend(blocks.iter().map(|block| block.label));
+            let op = Op::new([self.input(&labels)], first.clone());
+            self.push_op(Op { accumulates: true, ..op });
+            let end = self.program.ops.len();
+            let region = (!blocks.is_empty()).then_some(Region { ops: end - 1..end, blocks });
+            self.program.regions.extend(region);
+        }
+        let home = Home::Output { position: 1 };
+        if kind_of(arithmetic) == Kind::Complex && first.is_permutation() {
+            let shape = self.program.value(first.value).shape.clone();
+            let value =
+                self.program.add_value(Value::row_major(real_type(arithmetic), shape, home));
+            let result = Access { value, ..first.clone() };
+            return self
+                .program
+                .ops
+                .push(Op::new([Access { load: Load::RealPart, ..first }], result));
+        }
+        let labels = self.some_labels();
+        let result = self.access(&labels, arithmetic, home, false);
+        let is_constant = self.program.semiring == Semiring::SumProduct && self.one_in(3);
+        let input = (!is_constant).then_some(first);
+        self.push_op(Op::new(input, result));
     }
 
     /// Gives the output a narrower type, if the last op allows one.
     fn try_rounding(&mut self) {
         let mut rounded = self.program.clone();
         let dtype = self.pick(&[DType::F16, DType::Bf16, DType::F32, DType::Complex64]);
-        rounded.values.last_mut().unwrap().dtype = dtype;
+        rounded.values.iter_mut().rfind(|value| value.is_output()).unwrap().dtype = dtype;
         if verify(&rounded).is_ok() {
             self.program = rounded;
         }
@@ -189,8 +234,8 @@ impl Generator<'_> {
         }
         let (indices, shape): (_, Vec<_>) = axes.into_iter().unzip();
         let strides = self.strides(&shape, home);
-        self.program.values.push(Value { dtype, shape, strides, home });
-        Access { value: ValueId(self.program.values.len() as u32 - 1), indices }
+        let value = Value { dtype, shape, strides, home, name: None };
+        Access::new(self.program.add_value(value), indices)
     }
 
     fn axis(&mut self, label: Label, holds_block: bool) -> (Index, usize) {
@@ -230,7 +275,7 @@ impl Generator<'_> {
         let is_odd = !matches!(home, Home::Arena { .. }) && self.one_in(3);
         let (mut strides, mut next) = (vec![0; shape.len()], 1);
         for axis in self.shuffled((0..shape.len()).collect()) {
-            if is_odd && home != Home::Output && self.one_in(5) {
+            if is_odd && matches!(home, Home::Input { .. }) && self.one_in(5) {
                 continue;
             }
             if is_odd && self.one_in(3) {

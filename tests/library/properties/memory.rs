@@ -9,9 +9,10 @@ use rand::RngExt;
 
 use super::model::points;
 use super::{Random, pick, shuffle};
+use crate::testing::fenced::{Fenced, Flush};
 
-/// What the gaps between elements hold: a NaN in every float type.
-const GAP: u8 = 0xff;
+/// What the gaps between elements hold.
+const GAP: u8 = Fenced::FILLING;
 
 pub struct Array {
     pub layout: Layout,
@@ -41,7 +42,8 @@ impl Array {
         }
         let layout = Layout::strided(dtype, shape, &strides).unwrap();
         let size = if layout.is_empty() { 0 } else { len * dtype.size() };
-        Array { layout, memory: Fenced::new(size, random.random()), origin }
+        let flush = if random.random() { Flush::End } else { Flush::Start };
+        Array { layout, memory: Fenced::new(1, size, flush), origin }
     }
 
     /// Repeats the first position of an axis along it, by a stride of zero.
@@ -63,18 +65,18 @@ impl Array {
 
     pub fn write(&mut self, place: usize, value: Complex<f64>) {
         let bytes = encode(self.layout.dtype(), value);
-        self.memory.bytes()[place * bytes.len()..][..bytes.len()].copy_from_slice(&bytes);
+        self.memory.bytes_mut()[place * bytes.len()..][..bytes.len()].copy_from_slice(&bytes);
     }
 
     /// Takes the elements out in row-major order, and checks that the gaps are untouched.
     pub fn take(&mut self) -> Vec<u8> {
         let (size, mut elements) = (self.layout.dtype().size(), Vec::new());
         for place in self.places() {
-            let element = &mut self.memory.bytes()[place * size..][..size];
+            let element = &mut self.memory.bytes_mut()[place * size..][..size];
             elements.extend_from_slice(element);
             element.fill(GAP);
         }
-        assert!(self.memory.bytes().iter().all(|&byte| byte == GAP), "a gap was written");
+        assert!(self.memory.bytes_mut().iter().all(|&byte| byte == GAP), "a gap was written");
         elements
     }
 
@@ -89,7 +91,7 @@ impl Array {
     }
 
     fn origin_address(&self) -> *mut u8 {
-        self.memory.start.wrapping_add(self.origin * self.layout.dtype().size())
+        self.memory.first.wrapping_add(self.origin * self.layout.dtype().size())
     }
 }
 
@@ -117,46 +119,5 @@ pub fn encode(dtype: DType, Complex { re, im }: Complex<f64>) -> Vec<u8> {
         DType::Complex64 => [(re as f32).to_ne_bytes(), (im as f32).to_ne_bytes()].concat(),
         DType::Complex128 => [re.to_ne_bytes(), im.to_ne_bytes()].concat(),
         _ => unreachable!("{dtype}"),
-    }
-}
-
-/// Bytes between two inaccessible pages, touching the first or the second.
-struct Fenced {
-    mapping: *mut u8,
-    mapped: usize,
-    start: *mut u8,
-    size: usize,
-}
-
-impl Fenced {
-    /// A multiple of every page size in use.
-    const PAGE: usize = 64 << 10;
-
-    fn new(size: usize, at_end: bool) -> Fenced {
-        let usable = size.next_multiple_of(Fenced::PAGE);
-        let mapped = usable + 2 * Fenced::PAGE;
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
-        // SAFETY: maps fresh memory, then opens and fills a part of it.
-        unsafe {
-            let mapping = libc::mmap(std::ptr::null_mut(), mapped, libc::PROT_NONE, flags, -1, 0);
-            assert_ne!(mapping, libc::MAP_FAILED);
-            let inside = mapping.add(Fenced::PAGE);
-            assert_eq!(libc::mprotect(inside, usable, libc::PROT_READ | libc::PROT_WRITE), 0);
-            let start = inside.cast::<u8>().add(if at_end { usable - size } else { 0 });
-            start.write_bytes(GAP, size);
-            Fenced { mapping: mapping.cast(), mapped, start, size }
-        }
-    }
-
-    fn bytes(&mut self) -> &mut [u8] {
-        // SAFETY: these bytes are mapped, initialised and borrowed uniquely.
-        unsafe { std::slice::from_raw_parts_mut(self.start, self.size) }
-    }
-}
-
-impl Drop for Fenced {
-    fn drop(&mut self) {
-        // SAFETY: the mapping is this value's own, and nothing borrows it.
-        unsafe { libc::munmap(self.mapping.cast(), self.mapped) };
     }
 }

@@ -6,7 +6,9 @@ mod derivatives;
 mod memory;
 mod model;
 mod paths;
+mod ranges;
 mod specs;
+mod tiers;
 
 use std::ops::Range;
 
@@ -81,7 +83,7 @@ fn check(seed: u64, random: &mut Random, model: &Model, mut options: Options) {
     let expected: Vec<Vec<u8>> =
         model.evaluate(&values, pads_with_zero).into_iter().zip(&old).map(cell).collect();
 
-    for &isa in Isa::ALL.iter().filter(|isa| isa.is_available()) {
+    for &isa in Isa::ALL.iter().filter(|&&isa| crate::testing::can_run(isa)) {
         let case = format!(
             "seed {seed} on {isa}: {:?} of {:?} into {}, alpha {alpha}, beta {beta}, {options:?}",
             model.spec,

@@ -86,7 +86,7 @@ pub fn points(sizes: &[usize]) -> impl Iterator<Item = Vec<usize>> {
     })
 }
 
-fn cell(axes: &[Axis], point: &[usize]) -> Option<usize> {
+pub fn cell(axes: &[Axis], point: &[usize]) -> Option<usize> {
     axes.iter().try_fold(0, |cell, axis| {
         let sum: usize = axis.terms.iter().map(|&(factor, label)| factor * point[label]).sum();
         let index = sum.checked_add_signed(axis.offset).filter(|&index| index < axis.extent)?;

@@ -1,11 +1,15 @@
 //! A whole program as steps: which nest runs where, how often, and on how many threads.
 
+mod builtin;
+mod nests;
 mod print;
 mod verify;
 
 use std::ops::Range;
 
-use super::Nest;
+pub use self::builtin::{Builtin, ByteSpan, Function};
+pub use self::nests::Nests;
+use crate::tensor::{ARENA_ALIGNMENT, Coefficient};
 
 /// No step is inside more counters: 64 for a region's blocks, and as many within an op.
 pub const MAX_COUNTERS: usize = 128;
@@ -13,22 +17,23 @@ pub const MAX_COUNTERS: usize = 128;
 /// Everything that one run of a program does.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Schedule {
-    /// By position, the bytes that each input spans, counted from its element zero.
+    /// By position, the bytes that each input and output spans, counted from its element zero.
     pub inputs: Vec<Range<isize>>,
-    pub output: Range<isize>,
+    pub outputs: Vec<Range<isize>>,
     pub arena_bytes: usize,
     /// The size of each worker's own [`Buffer::Private`].
     pub private_bytes: usize,
     /// The most workers that any step uses.
     pub workers: usize,
     /// All different.
-    pub nests: Vec<Nest>,
+    pub nests: Nests,
     pub steps: Vec<Step>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
     Run(Run),
+    Builtin(Builtin),
     Repeat(Repeat),
     Parallel(Parallel),
     /// Marks the end of one block of a region, for progress reports.
@@ -43,8 +48,17 @@ pub struct Run {
     /// Where each operand's first element is. Inputs that the formula lacks are ignored.
     pub places: [Place; 3],
     pub resume: Resume,
+    /// The `alpha` of a formula that scales, if it is a constant and not the caller's.
+    pub alpha: Option<Box<Constant>>,
     /// The threads that share the tasks; 1 inside a [`Parallel`].
     pub workers: usize,
+}
+
+/// A coefficient, and the same as one element of the arithmetic type.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Constant {
+    pub number: Coefficient,
+    pub bytes: [u8; 16],
 }
 
 /// A body, for each position of a box of counters, the last counter fastest.
@@ -82,7 +96,9 @@ pub struct Advance {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Buffer {
     Input(usize),
-    Output,
+    Output(usize),
+    /// One `bool` that is true: the input of an op that has none.
+    One,
     /// Intermediates and temporaries that all workers see.
     #[default]
     Arena,
@@ -102,12 +118,51 @@ pub enum Resume {
 impl Schedule {
     /// The scratch memory that each worker needs for the nests.
     pub fn scratch_bytes(&self) -> usize {
-        self.nests.iter().map(|nest| nest.scratch_bytes).max().unwrap_or(0)
+        (0..self.nests.count()).map(|nest| self.nests.scratch_bytes(nest)).max().unwrap_or(0)
+    }
+
+    /// All the memory that a run needs besides its operands and result.
+    pub fn working_bytes(&self) -> usize {
+        let each_worker = aligned(self.private_bytes).saturating_add(aligned(self.scratch_bytes()));
+        aligned(self.arena_bytes).saturating_add(each_worker.saturating_mul(self.workers))
     }
 
     /// The cost model's estimate for one thread.
     pub fn cycles(&self) -> u64 {
         cycles(&self.steps, &self.nests)
+    }
+
+    /// The same by nest, each with all its runs.
+    pub fn cycles_by_nest(&self) -> Vec<u64> {
+        let mut cycles = vec![0_u64; self.nests.count()];
+        let mut pending = vec![(&self.steps, 1_u64)];
+        while let Some((steps, times)) = pending.pop() {
+            for step in steps {
+                let repeats = match step {
+                    Step::Repeat(repeat) => std::slice::from_ref(repeat),
+                    Step::Parallel(parallel) => &parallel.repeats,
+                    _ => &[],
+                };
+                let bodies = repeats
+                    .iter()
+                    .map(|it| (&it.body, times.saturating_mul(it.iterations() as u64)));
+                pending.extend(bodies);
+                if let Step::Run(Run { nest, .. }) = *step {
+                    let all = self.nests.cycles(nest).saturating_mul(times);
+                    cycles[nest] = cycles[nest].saturating_add(all);
+                }
+            }
+        }
+        cycles
+    }
+
+    /// How many of those cycles tiled nests would save. `None` if the nests are tiled.
+    pub fn avoidable_cycles(&self) -> Option<u64> {
+        let Nests::Generic(nests) = &self.nests else { return None };
+        Some(total(&self.steps, &|step| match step {
+            Step::Run(run) => nests[run.nest].1.avoidable_cycles,
+            _ => 0,
+        }))
     }
 
     /// How often a run passes a [`Step::CountSlice`].
@@ -116,10 +171,17 @@ impl Schedule {
     }
 }
 
+/// Every buffer, and every temporary within one, starts on a cache line.
+#[inline]
+pub fn aligned(bytes: usize) -> usize {
+    bytes.checked_next_multiple_of(ARENA_ALIGNMENT).unwrap_or(usize::MAX)
+}
+
 /// The cost model's estimate for some steps on one thread.
-pub fn cycles(steps: &[Step], nests: &[Nest]) -> u64 {
+pub fn cycles(steps: &[Step], nests: &Nests) -> u64 {
     total(steps, &|step| match step {
-        Step::Run(run) => nests[run.nest].cycles,
+        Step::Run(run) => nests.cycles(run.nest),
+        Step::Builtin(builtin) => builtin.cycles(),
         _ => 0,
     })
 }
@@ -133,7 +195,7 @@ fn total(steps: &[Step], weight: &dyn Fn(&Step) -> u64) -> u64 {
         Step::Parallel(parallel) => {
             parallel.repeats.iter().map(repeated).fold(0, u64::saturating_add)
         }
-        Step::Run(_) | Step::CountSlice => weight(step),
+        Step::Run(_) | Step::Builtin(_) | Step::CountSlice => weight(step),
     };
     steps.iter().map(of_step).fold(0, u64::saturating_add)
 }

@@ -2,13 +2,14 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::{Buffer, Place, Repeat, Resume, Run, Schedule, Step};
+use super::{Buffer, Builtin, Function, Place, Repeat, Resume, Run, Schedule, Step};
 use crate::loops::OUTPUT;
+use crate::tensor::Rescaling;
 
 impl Display for Schedule {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         self.print_steps(f)?;
-        for (index, nest) in self.nests.iter().enumerate() {
+        for (index, nest) in self.nests.tiled().iter().enumerate() {
             writeln!(f, "\nnest{index}:")?;
             for line in nest.to_string().lines() {
                 writeln!(f, "  {line}")?;
@@ -41,6 +42,7 @@ impl Printer<'_> {
     fn steps(&mut self, steps: &[Step]) -> fmt::Result {
         steps.iter().try_for_each(|step| match step {
             Step::Run(run) => self.run(run),
+            Step::Builtin(builtin) => self.builtin(builtin),
             Step::Repeat(repeat) => self.repeat(repeat),
             Step::Parallel(parallel) => {
                 self.line(&format!("parallel on {}:", parallel.workers))?;
@@ -70,24 +72,48 @@ impl Printer<'_> {
     }
 
     fn run(&mut self, run: &Run) -> fmt::Result {
-        let input_count = self.schedule.nests[run.nest].contraction.formula.inputs.len();
+        let contraction = self.schedule.nests.contraction(run.nest);
+        let input_count = contraction.map_or(0, |it| it.formula.inputs.len());
         let inputs: Vec<_> = run.places[..input_count].iter().map(Place::to_string).collect();
         let operator = if run.resume == Resume::Never { "=" } else { "+=" };
         let mut text =
             format!("{} {operator} nest{}({})", run.places[OUTPUT], run.nest, inputs.join(", "));
-        if let Resume::AfterFirst(counters) = &run.resume {
-            let names: Vec<_> = counters.iter().map(|counter| format!("c{counter}")).collect();
-            text += &format!(", afresh at {} = 0", names.join(" = "));
+        if let Some(alpha) = &run.alpha {
+            text += &format!(", alpha {}", alpha.number);
         }
-        if run.workers > 1 {
-            text += &format!(", on {}", run.workers);
-        }
-        self.line(&text)
+        self.line(&(text + &conditions(&run.resume, run.workers)))
+    }
+
+    fn builtin(&mut self, Builtin { function, spans, workers, .. }: &Builtin) -> fmt::Result {
+        let (name, resume) = match function {
+            Function::Rescale(Rescaling::Operand | Rescaling::Whole) => ("rescale", &Resume::Never),
+            Function::Rescale(Rescaling::Slice) => ("rescale in slice", &Resume::Never),
+            Function::Rescale(Rescaling::Result) => ("normalise", &Resume::Never),
+            Function::Align => ("align", &Resume::Never),
+            Function::Exponentiate { .. } => ("exponentiate", &Resume::Never),
+            Function::Logarithm { resume: Resume::Never, .. } => ("logarithm", &Resume::Never),
+            Function::Logarithm { resume, .. } => ("logarithm and resume", resume),
+        };
+        let spans: Vec<_> =
+            spans.iter().map(|it| format!("{}[{:?}]", it.buffer, it.bytes)).collect();
+        self.line(&format!("{name} {}{}", spans.join(", "), conditions(resume, *workers)))
     }
 
     fn line(&mut self, text: &str) -> fmt::Result {
         writeln!(self.out, "{:1$}{text}", "", self.indent)
     }
+}
+
+fn conditions(resume: &Resume, workers: usize) -> String {
+    let mut text = String::new();
+    if let Resume::AfterFirst(counters) = resume {
+        let names: Vec<_> = counters.iter().map(|counter| format!("c{counter}")).collect();
+        text += &format!(", afresh at {} = 0", names.join(" = "));
+    }
+    if workers > 1 {
+        text += &format!(", on {workers}");
+    }
+    text
 }
 
 impl Display for Place {
@@ -105,7 +131,9 @@ impl Display for Buffer {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
             Buffer::Input(position) => write!(f, "in{position}"),
-            Buffer::Output => f.write_str("out"),
+            Buffer::Output(0) => f.write_str("out"),
+            Buffer::Output(position) => write!(f, "out{position}"),
+            Buffer::One => f.write_str("one"),
             Buffer::Arena => f.write_str("arena"),
             Buffer::Private => f.write_str("private"),
         }

@@ -5,21 +5,26 @@
 //! - A run names only nests that exist and counters that are around it.
 //! - No step has more workers than the schedule has memory for. Inside a parallel step nothing is
 //!   shared out again, and outside one there is no private buffer.
-//! - Each nest keeps its own rules.
+//! - The spans of a builtin are aligned, lie inside buffers that may be written, and do not overlap.
+//!   One that counts the exponent is in no parallel step.
+//! - Each nest keeps its own rules, and none is in `log-sum-exp`.
 //!
 //! That parallel iterations write different cells is not proved: it follows from the tensor IR's
 //! rule that a result does not overlap itself.
 
 use std::ops::Range;
 
-use super::{Buffer, MAX_COUNTERS, Repeat, Resume, Run, Schedule, Step};
+use super::{
+    Buffer, Builtin, ByteSpan, Function, MAX_COUNTERS, Repeat, Resume, Run, Schedule, Step,
+};
+use crate::Semiring;
 use crate::loops::{Contraction, OUTPUT};
 
 impl Schedule {
     /// Checks the rules above, and names the first step that breaks one.
     pub fn verify(&self) -> Result<(), String> {
-        for (index, nest) in self.nests.iter().enumerate() {
-            nest.verify().map_err(|fault| format!("nest{index}: {fault}"))?;
+        for index in 0..self.nests.count() {
+            self.nests.verify(index).map_err(|fault| format!("nest{index}: {fault}"))?;
         }
         Verifier { schedule: self, counts: Vec::new(), in_parallel: false }.steps(&self.steps)
     }
@@ -36,6 +41,9 @@ impl Verifier<'_> {
         steps.iter().try_for_each(|step| match step {
             Step::Run(run) => {
                 self.run(run).map_err(|fault| format!("a run of nest{} {fault}", run.nest))
+            }
+            Step::Builtin(builtin) => {
+                self.builtin(builtin).map_err(|fault| format!("{:?} {fault}", builtin.function))
             }
             Step::Repeat(repeat) => self.repeat(repeat),
             Step::Parallel(parallel) => {
@@ -64,20 +72,56 @@ impl Verifier<'_> {
     }
 
     fn run(&self, run: &Run) -> Result<(), String> {
-        let contraction = &self.schedule.nests.get(run.nest).ok_or("lacks its nest")?.contraction;
+        let contraction = self.schedule.nests.contraction(run.nest).ok_or("lacks its nest")?;
         if !self.has_workers(run.workers) {
             return Err("has workers that the schedule lacks".into());
         }
         if run.resume != Resume::Never && !contraction.formula.resumable {
             return Err("resumes a formula that cannot".into());
         }
-        if let Resume::AfterFirst(counters) = &run.resume {
-            counters.iter().try_for_each(|&counter| self.count(counter).map(drop))?;
+        if contraction.formula.semiring == Semiring::LogSumExp {
+            return Err("is in log-sum-exp".into());
         }
-        if let Buffer::Input(_) = run.places[OUTPUT].buffer {
+        self.resume(&run.resume)?;
+        if let Buffer::Input(_) | Buffer::One = run.places[OUTPUT].buffer {
             return Err("writes an input".into());
         }
         (0..=OUTPUT).try_for_each(|operand| self.operand(run, contraction, operand))
+    }
+
+    fn builtin(&self, Builtin { function, dtype, spans, workers }: &Builtin) -> Result<(), String> {
+        if !self.has_workers(*workers) || self.in_parallel && function.counts_exponent() {
+            return Err("cannot have its workers".into());
+        }
+        if spans.len() != function.span_count() {
+            return Err(format!("cannot take {} spans", spans.len()));
+        }
+        for (index, ByteSpan { buffer, bytes }) in spans.iter().enumerate() {
+            let writable =
+                self.span(*buffer).filter(|_| !matches!(buffer, Buffer::Input(_) | Buffer::One));
+            let is_inside =
+                writable.is_some_and(|all| bytes.start < bytes.end && bytes.end as i128 <= all.end);
+            if !is_inside || !bytes.start.is_multiple_of(dtype.size()) {
+                return Err(format!("cannot write bytes {bytes:?} of {buffer}"));
+            }
+            let overlaps = |other: &ByteSpan| {
+                other.buffer == *buffer
+                    && other.bytes.start < bytes.end
+                    && bytes.start < other.bytes.end
+            };
+            if spans[..index].iter().any(overlaps) {
+                return Err("has spans that overlap".into());
+            }
+        }
+        match function {
+            Function::Logarithm { resume, .. } => self.resume(resume),
+            _ => Ok(()),
+        }
+    }
+
+    fn resume(&self, resume: &Resume) -> Result<(), String> {
+        let Resume::AfterFirst(counters) = resume else { return Ok(()) };
+        counters.iter().try_for_each(|&counter| self.count(counter).map(drop))
     }
 
     fn operand(&self, run: &Run, contraction: &Contraction, operand: usize) -> Result<(), String> {
@@ -108,7 +152,8 @@ impl Verifier<'_> {
         let widened = |span: &Range<isize>| span.start as i128..span.end as i128;
         match buffer {
             Buffer::Input(position) => self.schedule.inputs.get(position).map(widened),
-            Buffer::Output => Some(widened(&self.schedule.output)),
+            Buffer::Output(position) => self.schedule.outputs.get(position).map(widened),
+            Buffer::One => Some(0..1),
             Buffer::Arena => Some(0..self.schedule.arena_bytes as i128),
             Buffer::Private => self.in_parallel.then_some(0..self.schedule.private_bytes as i128),
         }

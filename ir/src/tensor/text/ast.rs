@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use crate::tensor::{Home, OpKind};
+use crate::tensor::{Coefficient, Home, Load, OpKind};
 
 pub(super) struct Spanned<T> {
     pub span: Range<usize>,
@@ -23,7 +23,7 @@ pub(super) struct File<'a> {
 
 pub(super) struct Declaration<'a> {
     pub tensor: Tensor<'a>,
-    /// Every input has position 0 here.
+    /// Every input and output has position 0 here.
     pub home: Home,
 }
 
@@ -42,6 +42,8 @@ pub(super) struct Stage<'a> {
 
 pub(super) struct Op<'a> {
     pub result: Access<'a>,
+    pub accumulates: bool,
+    pub coefficient: Coefficient,
     pub kind: OpKind,
     pub inputs: Vec<Access<'a>>,
     pub summed: Vec<Name<'a>>,
@@ -50,6 +52,7 @@ pub(super) struct Op<'a> {
 pub(super) struct Access<'a> {
     pub value: Name<'a>,
     pub indices: Vec<Index<'a>>,
+    pub load: Load,
 }
 
 pub(super) struct Index<'a> {

@@ -4,6 +4,7 @@ mod ast;
 mod print;
 mod resolve;
 mod token;
+mod version;
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all)]
@@ -18,12 +19,14 @@ use logos::Logos;
 
 use super::{Program, Update};
 use token::Token;
+use version::LATEST;
 
-/// The version that is written. Every earlier one is read too.
-const VERSION: usize = 1;
-
-const UPDATES: [(Update, &str); 3] =
-    [(Update::Assign, "assign"), (Update::Scale, "scale"), (Update::ScaleAdd, "scale-add")];
+const UPDATES: [(Update, &str); 4] = [
+    (Update::Assign, "assign"),
+    (Update::Scale, "scale"),
+    (Update::ScaleAdd, "scale-add"),
+    (Update::StripExponent, "strip-exponent"),
+];
 
 /// Reads a program and verifies it.
 pub fn parse(text: &str) -> Result<Program, ParseError> {
@@ -64,24 +67,38 @@ impl Complaint {
 }
 
 fn read(text: &str) -> Result<Program, Complaint> {
-    check_version(text)?;
+    let (declared, header) = read_version(text)?;
     let tokens = Token::lexer(text).spanned().map(|(token, span)| match token {
         Ok(token) => Ok((span.start, token, span.end)),
         Err(()) => Err(Complaint::new(span.clone(), format!("cannot read `{:.40}`", &text[span]))),
     });
     let file = grammar::FileParser::new().parse(tokens).map_err(|error| explain(error, text))?;
-    resolve::resolve(&file)
+    let mut program = resolve::resolve(&file)?;
+    let needed = version::earliest(&program);
+    if needed > declared {
+        let message = format!("this program needs version {needed} of the IR, not {declared}");
+        return Err(Complaint::new(header, message));
+    }
+    // Version 1 keeps no names.
+    if needed == 1 {
+        program.values.iter_mut().for_each(|value| value.name = None);
+    }
+    Ok(program)
 }
 
-/// Comes before the grammar, which a later version need not follow.
-fn check_version(text: &str) -> Result<(), Complaint> {
+/// The version and its place. It comes before the grammar, which a later version need not follow.
+fn read_version(text: &str) -> Result<(usize, Range<usize>), Complaint> {
     let mut lexer = Token::lexer(text);
     let message = match (lexer.next(), lexer.next()) {
-        (Some(Ok(Token::Magic)), Some(Ok(Token::Integer(1..=VERSION)))) => return Ok(()),
-        (Some(Ok(Token::Magic)), Some(Ok(Token::Integer(version)))) => {
-            format!("this is version {version} of the IR, and only version {VERSION} can be read")
+        (Some(Ok(Token::Magic)), Some(Ok(Token::Integer(version @ 1..=LATEST)))) => {
+            return Ok((version, 0..lexer.span().end));
         }
-        _ => format!("IR text starts with `einsumc-ir {VERSION}`"),
+        (Some(Ok(Token::Magic)), Some(Ok(Token::Integer(version)))) => {
+            format!(
+                "this is version {version} of the IR, and only versions 1 to {LATEST} can be read"
+            )
+        }
+        _ => "IR text starts with `einsumc-ir` and its version".to_owned(),
     };
     Err(Complaint::new(0..lexer.span().end, message))
 }

@@ -1,10 +1,13 @@
 //! A program to its text.
 
+use std::collections::HashSet;
 use std::fmt::{self, Display, Formatter};
 
 use super::token::Spelled;
-use super::{UPDATES, VERSION};
-use crate::tensor::{Access, Block, Home, Index, Label, Op, Program, Update, row_major_strides};
+use super::{UPDATES, version};
+use crate::tensor::{
+    Access, Block, Home, Index, Label, Load, Op, Program, Update, Value, row_major_strides,
+};
 
 const LABELS_A_LINE: usize = 8;
 
@@ -19,26 +22,55 @@ impl Display for Program {
     }
 }
 
+impl Program {
+    /// By value: its own name if the text can spell that, or else one from its home. All differ.
+    pub fn value_names(&self) -> Vec<String> {
+        let is_spelt =
+            |c: char| c.is_ascii_alphanumeric() || matches!(c, '_' | '\u{c0}'..='\u{d7ff}');
+        let own = |value: &Value| value.name.clone().filter(|name| name.chars().all(is_spelt));
+        let mut taken: HashSet<String> = self.values.iter().flat_map(own).collect();
+        let mut unclaimed = taken.clone();
+        let name = |(value, default): (&Value, String)| {
+            let mut name = own(value).unwrap_or(default);
+            if value.name.as_ref() != Some(&name) || !unclaimed.remove(&name) {
+                while !taken.insert(name.clone()) {
+                    name.push('_');
+                }
+            }
+            name
+        };
+        self.values.iter().zip(default_names(self)).map(name).collect()
+    }
+}
+
+pub(super) fn default_names(program: &Program) -> Vec<String> {
+    let (mut intermediates, outputs) = (0.., program.outputs().count());
+    let names = program.values.iter().map(|value| match value.home {
+        Home::Input { position, .. } => format!("in{position}"),
+        Home::Arena { .. } => format!("t{}", intermediates.next().unwrap_or(usize::MAX)),
+        Home::Output { .. } if outputs == 1 => "out".to_owned(),
+        Home::Output { position } => format!("out{position}"),
+    });
+    names.collect()
+}
+
 struct Printer<'a> {
     program: &'a Program,
+    version: usize,
     /// By value.
     names: Vec<String>,
 }
 
 impl<'a> Printer<'a> {
     fn new(program: &'a Program) -> Printer<'a> {
-        let mut intermediates = 0..;
-        let names = program.values.iter().map(|value| match value.home {
-            Home::Input { position, .. } => format!("%in{position}"),
-            Home::Arena { .. } => format!("%t{}", intermediates.next().unwrap_or(usize::MAX)),
-            Home::Output => "%out".to_owned(),
-        });
-        Printer { program, names: names.collect() }
+        let version = version::earliest(program);
+        let names = if version == 1 { default_names(program) } else { program.value_names() };
+        Printer { program, version, names }
     }
 
     fn header(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let Program { arithmetic, semiring, update, labels, .. } = self.program;
-        writeln!(f, "einsumc-ir {VERSION}\narithmetic {arithmetic}\nsemiring {semiring}")?;
+        writeln!(f, "einsumc-ir {}\narithmetic {arithmetic}\nsemiring {semiring}", self.version)?;
         if let Some((_, name)) = UPDATES.iter().find(|(u, _)| u == update && *u != Update::Assign) {
             writeln!(f, "update {name}")?;
         }
@@ -55,9 +87,9 @@ impl<'a> Printer<'a> {
             let keyword = match value.home {
                 Home::Input { .. } => "input",
                 Home::Arena { .. } => "arena",
-                Home::Output => "output",
+                Home::Output { .. } => "output",
             };
-            write!(f, "{keyword} {name}: {}[{}]", value.dtype, list(&value.shape, Display::fmt))?;
+            write!(f, "{keyword} %{name}: {}[{}]", value.dtype, list(&value.shape, Display::fmt))?;
             if value.strides != row_major_strides(&value.shape) {
                 write!(f, " strides [{}]", list(&value.strides, Display::fmt))?;
             }
@@ -91,12 +123,14 @@ impl<'a> Printer<'a> {
 
     fn op(&self, op: &Op, f: &mut Formatter<'_>) -> fmt::Result {
         self.access(&op.result, f)?;
-        write!(
-            f,
-            " = {} {}",
-            op.kind().name(),
-            list(&op.inputs, |input, f| self.access(input, f))
-        )?;
+        f.write_str(if op.accumulates { " += " } else { " = " })?;
+        if !op.coefficient.is_one() {
+            write!(f, "{} * ", op.coefficient)?;
+        }
+        f.write_str(op.kind().name())?;
+        if !op.inputs.is_empty() {
+            write!(f, " {}", list(&op.inputs, |input, f| self.access(input, f)))?;
+        }
         let summed = op.summed_labels();
         if !summed.is_empty() {
             write!(f, " over {}", list(&summed, |&label, f| self.label(label).fmt(f)))?;
@@ -106,7 +140,12 @@ impl<'a> Printer<'a> {
 
     fn access(&self, access: &Access, f: &mut Formatter<'_>) -> fmt::Result {
         let indices = list(&access.indices, |index, f| self.index(index, f));
-        write!(f, "{}[{indices}]", self.names[access.value.index()])
+        let name = &self.names[access.value.index()];
+        match access.load {
+            Load::Plain => write!(f, "%{name}[{indices}]"),
+            Load::Conjugate => write!(f, "conj(%{name}[{indices}])"),
+            Load::RealPart => write!(f, "real(%{name}[{indices}])"),
+        }
     }
 
     fn index(&self, index: &Index, f: &mut Formatter<'_>) -> fmt::Result {

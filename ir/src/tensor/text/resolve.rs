@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 
 use super::ast::{self, Name, Spanned};
+use super::print::default_names;
 use super::{Complaint, UPDATES};
 use crate::tensor::{
-    Access, Block, Home, Index, Label, LabelInfo, Op, Place, Program, Region, Term, Value, ValueId,
-    row_major_strides, verify,
+    Access, Block, Culprit, Home, Index, Label, LabelInfo, Op, Program, Region, Term, Value,
+    ValueId, row_major_strides, verify,
 };
 use crate::{DType, Semiring};
 
@@ -49,27 +50,33 @@ pub(super) fn resolve(file: &ast::File<'_>) -> Result<Program, Complaint> {
     }
 
     verify(&program).map_err(|error| {
-        let span = match error.place {
-            Place::Program => &file.arithmetic.span,
-            Place::Value(value) => &file.values[value.index()].tensor.name.span,
-            Place::Op(op) => op_spans[op],
-            Place::Region(region) => region_spans[region],
+        let span = match error.culprit {
+            Culprit::Program => &file.arithmetic.span,
+            Culprit::Value(value) => &file.values[value.index()].tensor.name.span,
+            Culprit::Op(op) => op_spans[op],
+            Culprit::Region(region) => region_spans[region],
         };
         Complaint::new(span.clone(), error.message)
     })?;
+    let defaults = default_names(&program);
+    for (value, default) in program.values.iter_mut().zip(defaults) {
+        value.name.take_if(|name| *name == default);
+    }
     Ok(program)
 }
 
 fn values(declarations: &[ast::Declaration<'_>]) -> Result<Vec<Value>, Complaint> {
-    let mut inputs = 0;
+    let (mut inputs, mut outputs) = (0, 0);
     let value = |ast::Declaration { tensor, home }: &ast::Declaration<'_>| {
         let mut home = *home;
-        if let Home::Input { position, .. } = &mut home {
-            *position = inputs;
-            inputs += 1;
+        match &mut home {
+            Home::Input { position, .. } => (*position, inputs) = (inputs, inputs + 1),
+            Home::Output { position } => (*position, outputs) = (outputs, outputs + 1),
+            Home::Arena { .. } => {}
         }
+        let name = tensor.name.item.strip_prefix('%').map(str::to_owned);
         let strides = tensor.strides.clone().unwrap_or_else(|| row_major_strides(&tensor.shape));
-        Ok(Value { dtype: dtype(&tensor.dtype)?, shape: tensor.shape.clone(), strides, home })
+        Ok(Value { dtype: dtype(&tensor.dtype)?, shape: tensor.shape.clone(), strides, home, name })
     };
     declarations.iter().map(value).collect()
 }
@@ -98,8 +105,12 @@ struct Names<'a> {
 impl Names<'_> {
     fn op(&self, Spanned { span, item: written }: &Spanned<ast::Op<'_>>) -> Result<Op, Complaint> {
         let inputs = written.inputs.iter().map(|input| self.access(input));
-        let op =
-            Op { result: self.access(&written.result)?, inputs: inputs.collect::<Result<_, _>>()? };
+        let op = Op {
+            result: self.access(&written.result)?,
+            inputs: inputs.collect::<Result<_, _>>()?,
+            coefficient: written.coefficient,
+            accumulates: written.accumulates,
+        };
         if op.kind() != written.kind {
             let message = format!("this op is a `{}`", op.kind().name());
             return Err(Complaint::new(span.clone(), message));
@@ -117,7 +128,7 @@ impl Names<'_> {
     fn access(&self, access: &ast::Access<'_>) -> Result<Access, Complaint> {
         let value = ValueId(self.values.find(&access.value)?);
         let indices = access.indices.iter().map(|index| self.index(index));
-        Ok(Access { value, indices: indices.collect::<Result<_, _>>()? })
+        Ok(Access { value, indices: indices.collect::<Result<_, _>>()?, load: access.load })
     }
 
     fn index(&self, index: &ast::Index<'_>) -> Result<Index, Complaint> {

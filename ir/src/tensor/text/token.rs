@@ -45,11 +45,15 @@ pub(super) enum Token<'a> {
     Over,
     #[token("pad")]
     Pad,
+    #[token("+=")]
+    Accumulate,
     #[regex(r"[-+*=:,()\[\]{}]", |lexer| lexer.slice().chars().next())]
     Sign(char),
     #[regex("[0-9]+", |lexer| lexer.slice().parse().ok())]
     Integer(usize),
-    #[regex("%[A-Za-z0-9_]+")]
+    #[regex(r"[0-9]+(\.[0-9]+|(\.[0-9]+)?[eE][-+]?[0-9]+)", |lexer| lexer.slice().parse().ok())]
+    Decimal(f64),
+    #[regex(r"%[A-Za-z0-9_\u{c0}-\u{d7ff}]+")]
     Value(&'a str),
     #[regex(r"[A-Za-z_\u{c0}-\u{d7ff}][A-Za-z0-9_\u{c0}-\u{d7ff}]*")]
     Name(&'a str),

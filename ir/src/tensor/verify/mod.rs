@@ -2,14 +2,16 @@
 //!
 //! Text written by hand becomes machine code, so nothing here trusts the program:
 //!
-//! - `types`: the semiring and update suit the arithmetic, inputs cast safely to it, and an op
-//!   stores in a narrower type only where it rounds each cell once.
-//! - `values`: no extent in bytes overflows, the output does not overlap itself, and arena values
+//! - `types`: the semiring, update and coefficients suit the arithmetic, inputs cast safely to it,
+//!   and an op stores in a narrower type only where it rounds each cell once.
+//! - `values`: no extent in bytes overflows, no output overlaps itself, and arena values
 //!   are dense.
-//! - `ops`: each value is written once and before it is read, the last op alone writes the output,
+//! - `ops`: each value is assigned once and is complete before it is read,
 //!   no index leaves its axis unless padded, volumes fit an `isize`, and regions are well formed.
+//! - `exponent`: a program that strips exponents is a tree, so that one count serves all its values.
 //! - `placement`: arena values are aligned, and never overlap while they are live.
 
+mod exponent;
 mod ops;
 mod placement;
 mod types;
@@ -31,20 +33,21 @@ pub fn verify(program: &Program) -> Result<(), VerifyError> {
 pub fn verify_before_placement(program: &Program) -> Result<(), VerifyError> {
     values::check(program)?;
     ops::check(program)?;
-    types::check(program)
+    types::check(program)?;
+    exponent::check(program)
 }
 
 /// The first broken rule.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct VerifyError {
-    pub place: Place,
+    pub culprit: Culprit,
     pub fault: Fault,
     pub message: String,
 }
 
 /// The part of a program that breaks a rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Place {
+pub enum Culprit {
     Program,
     Value(ValueId),
     Op(usize),
@@ -66,11 +69,11 @@ pub enum Fault {
 
 impl fmt::Display for VerifyError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.place {
-            Place::Program => {}
-            Place::Value(value) => write!(f, "value {}: ", value.0)?,
-            Place::Op(op) => write!(f, "op {op}: ")?,
-            Place::Region(region) => write!(f, "region {region}: ")?,
+        match self.culprit {
+            Culprit::Program => {}
+            Culprit::Value(value) => write!(f, "value {}: ", value.0)?,
+            Culprit::Op(op) => write!(f, "op {op}: ")?,
+            Culprit::Region(region) => write!(f, "region {region}: ")?,
         }
         f.write_str(&self.message)
     }
@@ -80,10 +83,10 @@ impl std::error::Error for VerifyError {}
 
 /// Returns a [`VerifyError`] unless the condition holds.
 macro_rules! require {
-    ($condition:expr, $place:expr, $fault:ident, $($message:tt)+) => {
+    ($condition:expr, $culprit:expr, $fault:ident, $($message:tt)+) => {
         if !$condition {
             let (fault, message) = (super::Fault::$fault, format!($($message)+));
-            return Err(super::VerifyError { place: $place, fault, message });
+            return Err(super::VerifyError { culprit: $culprit, fault, message });
         }
     };
 }

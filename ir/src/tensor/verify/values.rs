@@ -2,31 +2,36 @@
 
 use smallvec::SmallVec;
 
-use super::{LIMIT, Place, VerifyError, require};
+use super::{Culprit, LIMIT, VerifyError, require};
 use crate::tensor::{Home, Program, Value, ValueId};
 
 pub(super) fn check(program: &Program) -> Result<(), VerifyError> {
     check_labels(program)?;
     let (mut inputs, mut outputs) = (0, 0);
     for (id, value) in program.values.iter().enumerate() {
-        let place = Place::Value(ValueId(id as u32));
-        check_size(value, place)?;
+        let culprit = Culprit::Value(ValueId(id as u32));
+        check_size(value, culprit)?;
         match value.home {
             Home::Input { position, .. } => {
-                require!(position == inputs, place, Structure, "input {inputs} must come next");
+                require!(position == inputs, culprit, Structure, "input {inputs} must come next");
                 inputs += 1;
             }
             Home::Arena { .. } => {
-                require!(is_dense(value), place, Structure, "an arena value must be dense");
+                require!(is_dense(value), culprit, Structure, "an arena value must be dense");
             }
-            Home::Output => {
-                require!(outputs == 0, place, Structure, "there is already an output");
-                require!(is_disjoint(value), place, Layout, "the output may overlap itself");
+            Home::Output { position } => {
+                require!(
+                    position == outputs,
+                    culprit,
+                    Structure,
+                    "output {outputs} must come next"
+                );
+                require!(is_disjoint(value), culprit, Layout, "the output may overlap itself");
                 outputs += 1;
             }
         }
     }
-    require!(outputs == 1, Place::Program, Structure, "there is no output");
+    require!(outputs > 0, Culprit::Program, Structure, "there is no output");
     Ok(())
 }
 
@@ -34,20 +39,20 @@ fn check_labels(program: &Program) -> Result<(), VerifyError> {
     let mut names: SmallVec<[&str; 16]> = SmallVec::with_capacity(program.labels.len());
     for label in &program.labels {
         let name = &label.name;
-        require!(label.extent <= LIMIT, Place::Program, Overflow, "'{name:.40}' is too long");
+        require!(label.extent <= LIMIT, Culprit::Program, Overflow, "'{name:.40}' is too long");
         names.push(name);
     }
     names.sort_unstable();
     for pair in names.windows(2) {
         let name = pair[0];
-        require!(name != pair[1], Place::Program, Structure, "two labels are named '{name:.40}'");
+        require!(name != pair[1], Culprit::Program, Structure, "two labels are named '{name:.40}'");
     }
     Ok(())
 }
 
-fn check_size(value: &Value, place: Place) -> Result<(), VerifyError> {
+fn check_size(value: &Value, culprit: Culprit) -> Result<(), VerifyError> {
     let (rank, strides) = (value.shape.len(), value.strides.len());
-    require!(rank == strides, place, Layout, "{rank} axes cannot have {strides} strides");
+    require!(rank == strides, culprit, Layout, "{rank} axes cannot have {strides} strides");
     let span = moving_axes(value).iter().fold(1usize, |span, &(stride, length)| {
         span.saturating_add(stride.saturating_mul(length - 1))
     });
@@ -56,9 +61,9 @@ fn check_size(value: &Value, place: Place) -> Result<(), VerifyError> {
     let role = match value.home {
         Home::Input { .. } => "an operand",
         Home::Arena { .. } => "an intermediate",
-        Home::Output => "the result",
+        Home::Output { .. } => "the result",
     };
-    require!(fits, place, Overflow, "{role} is too large to address");
+    require!(fits, culprit, Overflow, "{role} is too large to address");
     Ok(())
 }
 
@@ -74,7 +79,7 @@ fn moving_axes(value: &Value) -> SmallVec<[(usize, usize); 16]> {
     axes
 }
 
-fn is_dense(value: &Value) -> bool {
+pub(super) fn is_dense(value: &Value) -> bool {
     let mut inner = 1;
     value.strides.iter().all(|&stride| stride >= 0)
         && moving_axes(value).into_iter().all(|(stride, length)| {

@@ -1,0 +1,133 @@
+//! The schedules of typical contractions, for fixed targets.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+use einsumc_ir::loops::{Axis, Contraction, Formula, Input, Nest};
+use einsumc_ir::tensor::Update;
+use einsumc_ir::{DType, Semiring};
+
+use super::{Setting, schedule};
+use crate::target::{Isa, Target};
+use crate::testing::generated_isas;
+
+/// Row-major operands, and the extents of the labels in alphabetical order.
+fn contraction(spec: &str, extents: &[usize], dtype: DType) -> Contraction {
+    let (inputs, output) = spec.split_once("->").unwrap();
+    let labels = spec.chars().filter(char::is_ascii_alphabetic);
+    let mut axes: BTreeMap<char, Axis> =
+        labels.map(|label| (label, Axis { extent: 0, strides: [0; 3] })).collect();
+    axes.values_mut().zip(extents).for_each(|(axis, &extent)| axis.extent = extent);
+    for (operand, labels) in inputs.split(',').enumerate().chain([(2, output)]) {
+        let mut stride = 1;
+        for label in labels.chars().rev() {
+            let axis = axes.get_mut(&label).unwrap();
+            axis.strides[operand] += stride;
+            stride *= axis.extent as isize;
+        }
+    }
+    let formula = Formula {
+        inputs: inputs
+            .split(',')
+            .map(|_| Input { dtype, conjugate: false, absorbing: false })
+            .collect(),
+        output: dtype,
+        arithmetic: dtype,
+        semiring: Semiring::SumProduct,
+        update: Update::Assign,
+        resumable: false,
+    };
+    Contraction { axes: axes.into_values().collect(), formula }
+}
+
+fn nest(contraction: &Contraction, target: &Target, threads: usize) -> Nest {
+    let nest = schedule(contraction, target, Setting { threads, pieces: [1; 3] });
+    assert_eq!(nest.verify(), Ok(()), "\n{nest}");
+    nest
+}
+
+fn targets() -> impl Iterator<Item = Target> {
+    generated_isas().map(Target::fixed)
+}
+
+const CASES: [(&str, &[usize], DType); 8] = [
+    ("ij,jk->ik", &[4, 4, 4], DType::F64),
+    ("ij,jk->ik", &[1000, 1000, 1000], DType::F64),
+    ("ij,jk->ik", &[300, 300, 300], DType::Complex64),
+    ("ij,j->i", &[3000, 3000], DType::F32),
+    ("ikc,jkc->ijc", &[32, 100, 100, 100], DType::F32),
+    ("acb,dce->ebad", &[2, 3, 200, 4, 60], DType::F64),
+    ("ij->ji", &[5000, 5000], DType::F32),
+    ("ij,jk->ik", &[200, 200, 200], DType::I8),
+];
+
+#[test]
+fn typical_nests() {
+    let mut text = String::new();
+    for (spec, extents, dtype) in CASES {
+        for isa in generated_isas() {
+            let nest = nest(&contraction(spec, extents, dtype), &Target::fixed(isa), 2);
+            writeln!(text, "# {spec} on {isa}\n{nest}").unwrap();
+        }
+    }
+    crate::snapshot::assert_text("loop_nests", &text);
+}
+
+#[test]
+fn threads_get_tasks_and_change_no_sum() {
+    let product = contraction("ij,jk->ik", &[1000, 3000, 1000], DType::F64);
+    let sums = |nest: &Nest| {
+        let summed = nest.kernel.axes.iter().filter(|axis| axis.summed);
+        (summed.map(|axis| (axis.length, axis.tile)).collect::<Vec<_>>(), nest.kernel.chains)
+    };
+    for (target, threads) in targets().flat_map(|it| [2, 3, 7, 64].map(|threads| (it, threads))) {
+        let shared = nest(&product, &target, threads);
+        assert!(shared.task_count() >= threads, "{threads} threads\n{shared}");
+        assert_eq!(sums(&shared), sums(&nest(&product, &target, 1)));
+    }
+}
+
+#[test]
+fn scratch_stays_small_and_within_its_limit() {
+    let product = contraction("ji,kj->ik", &[50_000; 3], DType::Complex128);
+    for mut target in targets() {
+        target.machine.caches.fast_l3 = true;
+        assert!(nest(&product, &target, 1).scratch_bytes <= 3 << 20);
+        for scratch_limit in [0, 1000, 100_000] {
+            let limited = Target { scratch_limit, ..target };
+            assert!(nest(&product, &limited, 1).scratch_bytes <= scratch_limit);
+        }
+    }
+}
+
+#[test]
+fn the_verifier_refuses_nests_that_stray_or_spill() {
+    let product = contraction("ij,jk->ik", &[1001, 1001, 1001], DType::F64);
+    let sound = nest(&product, &Target::fixed(Isa::Avx2), 2);
+    let faults: [fn(&mut Nest); 7] = [
+        |nest| nest.registers.count -= 2,
+        |nest| nest.scratch_bytes /= 2,
+        |nest| nest.shares[0].length += 1,
+        |nest| nest.kernel.axes[0].edge += 1,
+        |nest| nest.kernel.axes[0].strides[2].outer += 1,
+        |nest| nest.packs[0].depth = 0,
+        |nest| nest.packs[0].kernel.axes[0].length += 1,
+    ];
+    for (number, fault) in faults.into_iter().enumerate() {
+        let mut faulty = sound.clone();
+        fault(&mut faulty);
+        assert!(faulty.verify().is_err(), "fault {number}\n{faulty}");
+    }
+}
+
+#[test]
+fn long_streams_from_memory_are_few_and_not_prefetched() {
+    let cases: [(&str, &[usize]); 3] =
+        [("i,i->", &[9_000_000]), ("i,i->i", &[9_000_000]), ("ji,j->i", &[70_000, 139])];
+    for (target, (spec, extents)) in targets().flat_map(|it| cases.map(|case| (it, case))) {
+        let nest = nest(&contraction(spec, extents, DType::F64), &target, 1);
+        assert!(nest.kernel.prefetches.iter().all(|it| it.operand != 0), "{spec}\n{nest}");
+        let rows = nest.kernel.axes.iter().filter(|axis| axis.strides[0].outer > 1);
+        assert!(rows.map(|axis| axis.length).product::<usize>() <= 12, "{spec}\n{nest}");
+    }
+}
