@@ -105,10 +105,6 @@ def cotengra(case: Case, arrays: list[Array]) -> Run:
 
 
 def tblis(case: Case, arrays: list[Array]) -> Run:
-    # TBLIS drops to generic kernels, five times slower, on a processor that it does not recognise.
-    flags = Path("/proc/cpuinfo").read_text()
-    if "avx2" in flags:
-        os.environ.setdefault("BLIS_ARCH_TYPE", "skx" if "avx512vl" in flags else "haswell")
     import pytblis
 
     if arrays[0].dtype.kind not in "fc":
@@ -201,6 +197,35 @@ def cpueinsum(case: Case, arrays: list[Array]) -> Run:
     return run
 
 
-CONTENDERS = {
-    f.__name__: f for f in (einsumc, numpy, numpy_loop, cotengra, tblis, torch, jax, cpueinsum)
-}
+def etops(case: Case, arrays: list[Array]) -> Run:
+    """LIBXSMM's copy kernels, which enter only for permutations of float32."""
+    import etops
+
+    [array, *others], (labels, _, kept) = arrays, case["spec"].partition("->")
+    if others or array.dtype != np.float32 or sorted(labels) != sorted(kept):
+        raise NotApplicable
+    shape = np.einsum(case["spec"], array).shape
+    written = np.einsum(f"{kept}->{labels}", np.empty(shape, array.dtype))
+    strides = [tuple(step // array.itemsize for step in it.strides) for it in (array, written)]
+    copy = etops.TensorOperationConfig(
+        dim_sizes=array.shape,
+        strides=(tuple(strides),),
+        dim_types=(etops.dim.c,) * array.ndim,
+        exec_types=(etops.exec.seq,) * array.ndim,
+        data_type=etops.float32,
+        prim_main=etops.prim.copy,
+        prim_first=etops.prim.none,
+        prim_last=etops.prim.none,
+    )
+    execute = etops.TensorOperation(etops.optimize(copy)).execute
+
+    def run() -> Array:
+        result = np.empty(shape, array.dtype)
+        execute(array, None, result)
+        return result
+
+    return run
+
+
+PEERS = numpy, numpy_loop, cotengra, tblis, torch, jax, cpueinsum, etops
+CONTENDERS = {contender.__name__: contender for contender in (einsumc, *PEERS)}

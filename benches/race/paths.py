@@ -4,6 +4,9 @@
 Cost is log2 of the multiply-adds, recomputed here from the returned path. The peers are cotengrust
 and omeco. A case may record their figures as `"peers": {name: [cost, seconds]}`, which is what
 `--peers` prints; where it does not, they are measured.
+
+Each network then has a sliced row, under a memory limit that its best path does not fit: a 64th of
+that path's peak, within 1 MiB and 12 GiB of f64. Its cost and peak are recomputed here too.
 """
 
 import argparse
@@ -14,12 +17,15 @@ import multiprocessing
 import re
 import statistics
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypedDict, cast
+from typing import Any, NamedTuple, TypedDict, cast
 
 # For each step, the positions of the operands that it contracts.
 Steps = Sequence[Sequence[int]]
+
+ELEMENT_BYTES = 8
+LOWEST_LIMIT, HIGHEST_LIMIT = 1 << 20, 12 << 30
 
 
 class Network(TypedDict):
@@ -43,21 +49,65 @@ def parts(case: Network) -> tuple[list[str], str, dict[str, int]]:
     )
 
 
-def log2_madds(case: Network, path: Steps) -> float:
+class StepCost(NamedTuple):
+    """One step, in one slice."""
+
+    madds: int
+    #: The elements of all intermediates that exist during the step.
+    live: int
+    #: Whether its result differs from slice to slice.
+    varies: bool
+
+
+def step_costs(case: Network, path: Steps, sliced: Collection[str] = ()) -> Iterator[StepCost]:
     terms, output, sizes = parts(case)
-    live = [set(term) for term in terms]
-    uses = collections.Counter(label for term in [*live, set(output)] for label in term)
-    total = 0
+    sizes |= dict.fromkeys(sliced, 1)
+    # Each tensor's labels, the elements allocated for it, and whether it varies.
+    live = [(set(term), 0, any(label in sliced for label in term)) for term in terms]
+    uses = collections.Counter(label for term in [*terms, output] for label in set(term))
+    held = 0
     for step in path:
-        taken = [live.pop(p) for p in sorted(step, reverse=True)]
-        labels = set().union(*taken)
-        total += math.prod(sizes[label] for label in labels)
+        taken, freed, vary = zip(*(live.pop(p) for p in sorted(step, reverse=True)), strict=True)
+        labels: set[str] = set().union(*taken)
         uses.subtract(label for term in taken for label in term)
-        live.append({label for label in labels if uses[label]})
-        uses.update(live[-1])
+        kept = {label for label in labels if uses[label]}
+        uses.update(kept)
+        elements = math.prod(sizes[label] for label in kept) if live else 0
+        live.append((kept, elements, any(vary)))
+        yield StepCost(math.prod(sizes[label] for label in labels), held + elements, any(vary))
+        held += elements - sum(freed)
     if len(live) != 1:
         raise ValueError("the path leaves operands uncontracted")
-    return math.log2(total)
+
+
+def log2_madds(case: Network, path: Steps) -> float:
+    return math.log2(sum(step.madds for step in step_costs(case, path)))
+
+
+def sliced_row(case: Network, whole: Steps, seconds: float) -> str:
+    """The search under a memory limit that the path `whole` exceeds."""
+    import einsumc
+
+    whole_bytes = ELEMENT_BYTES * max(step.live for step in step_costs(case, whole))
+    limit = min(max(whole_bytes // 64, LOWEST_LIMIT), HIGHEST_LIMIT)
+    if whole_bytes <= limit:
+        return f"needs no slices in {limit / 2**20:,.0f} MiB"
+    start = time.perf_counter()
+    found = einsumc.find_path(
+        case["spec"], case["shapes"], "anneal", "flops", seconds, memory_limit=limit
+    )
+    elapsed = time.perf_counter() - start
+    steps = list(step_costs(case, found.path, set(found.sliced)))
+    if ELEMENT_BYTES * max(step.live for step in steps) > limit:
+        raise ValueError("the path exceeds its memory limit")
+    sizes = parts(case)[2]
+    slices = math.prod(sizes[label] for label in found.sliced)
+    once = sum(step.madds * (slices if step.varies else 1) for step in steps)
+    always = sum(step.madds for step in steps) * slices
+    return (
+        f"{math.log2(once):7.2f} in {elapsed:5.1f} s   in {limit / 2**20:,.0f} MiB and"
+        f" 2^{math.log2(slices):.1f} slices; {math.log2(always):.2f} if each repeats every step"
+    )
 
 
 def einsumc(case: Network, seconds: float) -> Steps:
@@ -118,16 +168,17 @@ def _omeco_once(case: Network, sweeps: int) -> Steps:
 
 def measure(
     finder: Callable[[Network, float], Steps], case: Network, seconds: float
-) -> tuple[float, float]:
+) -> tuple[float, float, Steps]:
     start = time.perf_counter()
     path = finder(case, seconds)
     elapsed = time.perf_counter() - start
-    return round(log2_madds(case, path), 2), round(elapsed, 1)
+    return round(log2_madds(case, path), 2), round(elapsed, 1), path
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--sliced-seconds", type=float, help="the default is --seconds")
     parser.add_argument("--match", default="")
     parser.add_argument("file", type=Path, help="JSON Lines of name, spec and shapes")
     parser.add_argument("--peers", action="store_true")
@@ -136,14 +187,15 @@ def main() -> None:
     for case in map(json.loads, options.file.read_text().splitlines()):
         if not re.search(options.match, case["name"]):
             continue
-        found = {}
+        found, paths = {}, {}
         peers = [cotengrust, omeco] if options.peers or "peers" not in case else []
         for finder in peers if options.peers else [einsumc, *peers]:
             with multiprocessing.get_context("spawn").Pool(1) as pool:
                 try:
-                    found[finder.__name__] = pool.apply_async(
+                    cost, elapsed, paths[finder.__name__] = pool.apply_async(
                         measure, (finder, case, options.seconds)
                     ).get(options.seconds + 50)
+                    found[finder.__name__] = (cost, elapsed)
                 except multiprocessing.TimeoutError:
                     found[finder.__name__] = (math.inf, math.inf)
         if options.peers:
@@ -157,6 +209,9 @@ def main() -> None:
             f"   published {case.get('published', '-')}",
             flush=True,
         )
+        if "einsumc" in paths:
+            row = sliced_row(case, paths["einsumc"], options.sliced_seconds or options.seconds)
+            print(f"{'  sliced':34} {row}", flush=True)
     if gaps:
         print(
             f"paths: log2 cost minus the best peer's: "

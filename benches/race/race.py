@@ -23,6 +23,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, cast, overload
 
+import machine
+
 # A worker loads numpy only once it is pinned, since BLAS counts the cores as it loads.
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 WORKLOADS = Path(__file__).resolve().parent.parent / "workloads"
-PEERS = "numpy,numpy_loop,cotengra,tblis,torch,jax,cpueinsum"
+PEERS = "numpy,numpy_loop,cotengra,tblis,torch,jax,cpueinsum,etops"
 DTYPES = {
     "f32": "float32",
     "f64": "float64",
@@ -118,7 +120,7 @@ def agree(ours: Fingerprint, theirs: Fingerprint, dtype: str) -> bool:
     )
 
 
-def best_time(run: Run, budget: float) -> float:
+def best_time(run: Callable[[], object], budget: float) -> float:
     calls, best, deadline = 1, math.inf, time.perf_counter() + budget
     while True:
         start = time.perf_counter()
@@ -133,9 +135,7 @@ def best_time(run: Run, budget: float) -> float:
 
 
 def serve(name: str, threads: int, pipe: Connection) -> None:
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:threads])
-    for handicap in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
-        os.environ.pop(handicap, None)
+    machine.pin(threads)
     os.environ["JAX_PLATFORMS"] = "cpu"
     import warnings
 

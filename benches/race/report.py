@@ -46,34 +46,6 @@ def losses(runs: list[Scores], below: float) -> str:
     return "\n".join(lines)
 
 
-def first_calls(races: list[Race]) -> str:
-    """Beside NumPy, which compiles nothing and so shows what cold memory and noise add."""
-    lines = ["| Cases | Count | 1 thread | NumPy | 2 threads | NumPy |", "|---" + "|---:" * 5 + "|"]
-    groups = [first_call_groups(suites) for suites in races]
-    for name, cases in groups[0].items():
-        cells = [name, str(len(cases))]
-        for rows in (group[name] for group in groups):
-            cells += [median_extra(rows, library) for library in ("einsumc", "numpy")]
-        lines.append("| " + " | ".join(cells) + " |")
-    return "\n".join(lines)
-
-
-def first_call_groups(suites: Race) -> Race:
-    pairs = {suite: [row for row in rows if row["operands"] == 2] for suite, rows in suites.items()}
-    groups = {"Two operands": [row for rows in pairs.values() for row in rows]}
-    groups |= {f"Those of `{suite}`": rows for suite, rows in pairs.items()}
-    groups["30 operands or more"] = [
-        row for rows in suites.values() for row in rows if row["operands"] >= 30
-    ]
-    return {name: rows for name, rows in groups.items() if rows}
-
-
-def median_extra(rows: list[race.Row], library: str) -> str:
-    timed = [row for row in rows if library in row["seconds"]]
-    extras = [row["first_call"][library] - row["seconds"][library] for row in timed]
-    return f"{statistics.median(extras) * 1e3:.2f}" if extras else ""
-
-
 def position(score: float) -> float:
     power = min(max(math.log2(score), LOWEST), HIGHEST)
     return round(LEFT + WIDTH * (power - LOWEST) / (HIGHEST - LOWEST), 1)
@@ -115,7 +87,7 @@ def main() -> None:
     options = parser.parse_args()
     races = [json.loads(file.read_text()) for file in options.races]
     runs = [scores_of(suites) for suites in races]
-    print(table(runs), losses(runs, options.below), first_calls(races), sep="\n\n")
+    print(table(runs), losses(runs, options.below), sep="\n\n")
     if options.chart:
         options.chart.write_text(chart(runs))
 

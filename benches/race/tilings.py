@@ -1,0 +1,92 @@
+#!/usr/bin/env python3
+"""Times some dozens of tilings of each case, to judge the cost model and the measured tier.
+
+Each figure is a time divided by that of the best tiling found: `model` for the model's choice,
+`measured` for what the measured tier keeps, and `rescued` for what it keeps when the model
+describes another processor. Only the costly nests count. They run on zeros, on one thread.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import re
+import statistics
+from pathlib import Path
+
+import numpy as np
+from race import DTYPES, WORKLOADS, Case
+
+import einsumc
+
+MEASURED_TILINGS = 12
+SUITES = ("gemm", "everyday", "conv", "shuffled")
+
+# A nest's loop IR, and its estimated and measured seconds.
+Tiling = tuple[str, float, float]
+
+
+def plan_of(case: Case) -> einsumc.Plan:
+    """Compiles for row-major operands, without allocating them."""
+    one = np.zeros(1, DTYPES[case["dtype"]])
+    operands = [
+        np.lib.stride_tricks.as_strided(
+            one, shape, [one.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+        )
+        for shape in case["shapes"]
+    ]
+    return einsumc.compile(case["spec"], *operands, optimize=case.get("path", True), threads=1)
+
+
+def ratios(plan: einsumc.Plan, nests: list[list[Tiling]]) -> list[float]:
+    """A kept tiling counts with its time in `nests`, so that a lucky trial does not flatter it."""
+    times = {text: seconds for tilings in nests for text, _, seconds in tilings}
+    totals = [sum(tilings[0][2] for tilings in nests)]
+    for is_misinformed in (False, True):
+        tried = plan._survey(MEASURED_TILINGS, is_misinformed)
+        kept = [min(tilings, key=lambda tiling: tiling[2]) for tilings in tried]
+        totals.append(sum(times.get(text, seconds) for text, _, seconds in kept))
+    best = sum(min(seconds for *_, seconds in tilings) for tilings in nests)
+    return [total / best for total in totals]
+
+
+def show(name: str, figures: list[float]) -> None:
+    model, measured, rescued = figures
+    print(
+        f"{name:36} model {model:.2f}  measured {measured:.2f}  rescued {rescued:.2f}", flush=True
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("suites", nargs="*", default=SUITES, help="names, or files of cases")
+    parser.add_argument("--match", default="", help="only cases whose name matches this pattern")
+    parser.add_argument("--tilings", type=int, default=40, help="the most to time for each nest")
+    parser.add_argument("--flops", type=float, default=2e9, help="leave out cases with more")
+    parser.add_argument("--json", type=Path, help="write every tiling and its times here")
+    options = parser.parse_args()
+
+    rows, surveys = [], {}
+    for suite in options.suites:
+        file = Path(suite) if suite.endswith(".jsonl") else WORKLOADS / f"{suite}.jsonl"
+        for line in file.read_text().splitlines():
+            case: Case = json.loads(line)
+            if not re.search(options.match, case["name"]):
+                continue
+            plan = plan_of(case)
+            if plan.flops <= options.flops and (nests := plan._survey(options.tilings, False)):
+                surveys[case["name"]] = nests
+                rows.append(ratios(plan, nests))
+                show(case["name"], rows[-1])
+    means = [statistics.geometric_mean(column) for column in zip(*rows, strict=True)]
+    if means:
+        show(f"geometric mean of {len(rows)}", means)
+    if options.json:
+        options.json.write_text(json.dumps(surveys))
+
+
+if __name__ == "__main__":
+    main()
