@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 Tensor = TypeVar("Tensor")
 
 RACE_HOME = Path(os.environ.get("RACE_HOME", Path.home() / ".cache/einsum-race"))
+# Types that only PyTorch multiplies at speed. Products of i8 are summed in i32.
+NARROW = ("i8", "bf16")
 
 
 class NotApplicable(Exception):
@@ -36,6 +38,8 @@ class NotApplicable(Exception):
 def einsumc(case: Case, arrays: list[Array]) -> Run:
     import einsumc
 
+    if case["dtype"] == "i8":
+        return functools.partial(einsumc.einsum, case["spec"], *arrays, dtype="int32")
     if "path" in case:
         return functools.partial(
             einsumc.compile(case["spec"], *arrays, optimize=case["path"]), *arrays
@@ -47,7 +51,7 @@ def _contraction(case: Case, arrays: list[Array]) -> Any:
     """opt_einsum's (path, info) for the case: its published path, else an exact or good search."""
     import opt_einsum
 
-    if "conv" in case:
+    if "conv" in case or case["dtype"] in NARROW:
         raise NotApplicable
     search = [tuple(step) for step in case["path"]] if "path" in case else "auto-hq"
     return opt_einsum.contract_path(case["spec"], *arrays, optimize=search)
@@ -119,10 +123,23 @@ def tblis(case: Case, arrays: list[Array]) -> Run:
     )
 
 
+def _narrow_product(case: Case, arrays: list[Array]) -> Run:
+    import torch
+
+    left, right = arrays if case["spec"] == "ik,kj->ij" else (arrays[0], arrays[1].T)
+    if case["dtype"] == "i8":
+        a, b = torch.from_numpy(left), torch.from_numpy(right)
+        return lambda: torch._int_mm(a, b).numpy()
+    a, b = (torch.from_numpy(it.view(np.int16)).view(torch.bfloat16) for it in (left, right))
+    return lambda: (a @ b).view(torch.int16).numpy().view(left.dtype)
+
+
 def torch(case: Case, arrays: list[Array]) -> Run:
     import torch
 
     torch.set_num_threads(len(os.sched_getaffinity(0)))
+    if case["dtype"] in NARROW:
+        return _narrow_product(case, arrays)
     tensors = [torch.from_numpy(a) for a in arrays]
     if "conv" not in case:
         return _stepwise(case, arrays, tensors, torch.einsum, lambda t: t.contiguous().numpy())

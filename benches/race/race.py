@@ -40,7 +40,10 @@ DTYPES = {
     "c64": "complex64",
     "c128": "complex128",
     "i64": "int64",
+    "i8": "int8",
+    "bf16": "bfloat16",
 }
+TOLERANCES = {"f32": 2e-3, "c64": 2e-3, "bf16": 2e-2}
 
 # A result's shape, whether it is C-contiguous, and a sample of its elements.
 Fingerprint = tuple[tuple[int, ...], bool, list[complex]]
@@ -52,6 +55,8 @@ Run = Callable[[], "ArrayLike"]
 class _CaseExtras(TypedDict, total=False):
     path: list[list[int]]
     conv: dict[str, int]
+    # For each operand, the one whose array it is.
+    aliases: list[int]
 
 
 class Case(_CaseExtras):
@@ -75,6 +80,7 @@ class Row(TypedDict):
 
 def make_arrays(case: Case) -> list[NDArray[Any]]:
     """Seeded operands, scaled so that a long chain neither overflows nor underflows."""
+    import ml_dtypes  # noqa: F401 (it gives NumPy the name bfloat16)
     import numpy as np
 
     rng, dtype = np.random.default_rng(0), np.dtype(DTYPES[case["dtype"]])
@@ -97,7 +103,7 @@ def make_arrays(case: Case) -> list[NDArray[Any]]:
         if dtype.kind == "i":
             values = rng.integers(-9, 10, count)
         arrays.append(np.resize(values.astype(dtype), shape))
-    return arrays
+    return [arrays[position] for position in case.get("aliases", range(len(arrays)))]
 
 
 def fingerprint(result: ArrayLike) -> Fingerprint:
@@ -114,7 +120,7 @@ def fingerprint(result: ArrayLike) -> Fingerprint:
 
 
 def agree(ours: Fingerprint, theirs: Fingerprint, dtype: str) -> bool:
-    tolerance = 2e-3 if dtype in ("f32", "c64") else 1e-9
+    tolerance = TOLERANCES.get(dtype, 1e-9)
     return ours[:2] == theirs[:2] and all(
         abs(a - b) <= tolerance * abs(b) for a, b in zip(ours[2], theirs[2], strict=True)
     )

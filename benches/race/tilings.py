@@ -15,6 +15,7 @@ import re
 import statistics
 from pathlib import Path
 
+import ml_dtypes  # noqa: F401 (it gives NumPy the name bfloat16)
 import numpy as np
 from race import DTYPES, WORKLOADS, Case
 
