@@ -92,6 +92,8 @@ pub use plan::{
     result_shape,
 };
 pub use products::{Axes, Product, dot, dot_general, inner, matmul, outer, tensordot};
+#[doc(hidden)]
+pub use runtime::arena::ResultMemory;
 pub use syntax::{Coefficient, Pattern, PatternAxis, Spec, Subscript};
 pub use target::Isa;
 pub use {half, num_complex};

@@ -1,11 +1,11 @@
-//! NumPy's arrays as views, and its C interface. All of this crate's `unsafe` code is here.
+//! NumPy's arrays as views, and its C interface. This crate's `unsafe` code is here and in `allocator`.
 
 use std::ffi::{c_int, c_long};
 use std::ops::Range;
 use std::ptr::null_mut;
 
 use arrayvec::ArrayVec;
-use einsumc::{DType, Layout, Tensor, View, ViewMut};
+use einsumc::{DType, Layout, ResultMemory, Tensor, View, ViewMut};
 use numpy::npyffi::{self, NPY_ARRAY_WRITEABLE, NPY_ORDER, NPY_TYPES, NpyTypes, PY_ARRAY_API};
 use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyTypeError, PyValueError};
@@ -14,6 +14,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyString;
 use smallvec::SmallVec;
 
+use crate::allocator::recycling;
 use crate::errors::to_exception;
 
 pub type Object<'py> = Bound<'py, PyAny>;
@@ -78,9 +79,8 @@ impl<'a, 'py> Fresh<'a, 'py> {
             return Fresh::strided(descriptor, layout);
         }
         assert!(descriptor.itemsize() == layout.dtype().size());
-        // SAFETY: NumPy allocates the elements.
-        let array = unsafe { new_array(descriptor, layout.shape(), &[], null_mut(), 0)? };
-        Ok(Fresh { array, layout })
+        // SAFETY: with no strides, the array is C-contiguous.
+        unsafe { Fresh::allocate(descriptor, layout, &[]) }
     }
 
     /// The same, and even an axis of size 1 has the layout's stride.
@@ -95,7 +95,25 @@ impl<'a, 'py> Fresh<'a, 'py> {
         strides
             .extend(layout.strides().iter().take(MOST_AXES).map(|&stride| stride * size as isize));
         // SAFETY: NumPy allocates as many elements as the shape has, and the strides stay in those.
-        let array = unsafe { new_array(descriptor, layout.shape(), &strides, null_mut(), 0)? };
+        unsafe { Fresh::allocate(descriptor, layout, &strides) }
+    }
+
+    /// # Safety
+    ///
+    /// The strides are none, or reach only the elements of a dense block.
+    #[inline]
+    unsafe fn allocate(
+        descriptor: Descriptor<'py>,
+        layout: &'a Layout,
+        strides: &[isize],
+    ) -> PyResult<Self> {
+        // SAFETY: the caller's promise.
+        let new =
+            |descriptor| unsafe { new_array(descriptor, layout.shape(), strides, null_mut(), 0) };
+        let array = match layout.len().saturating_mul(layout.dtype().size()) {
+            ..ResultMemory::LEAST_BYTES => new(descriptor)?,
+            _ => recycling(descriptor.py(), || new(descriptor.clone()))?,
+        };
         Ok(Fresh { array, layout })
     }
 

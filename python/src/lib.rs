@@ -1,6 +1,7 @@
 //! The native half of the Python package: ordinary calls from start to end, and the engine for
 //! the Python half, which turns every other call into an ordinary one.
 
+mod allocator;
 mod arrays;
 mod call;
 mod cost_fn;

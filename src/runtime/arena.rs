@@ -1,10 +1,12 @@
 //! Working memory: reused from run to run, never cleared, and kept only up to a bound.
 //!
 //! Touching fresh pages costs more than most contractions that write them. Each thread keeps one
-//! small block, which it takes without a lock; larger blocks are kept for the whole process.
+//! small block, which it takes without a lock; larger blocks are kept for the whole process. So are
+//! those of large results, where their owner hands them back.
 
 use std::alloc::{self, Layout};
 use std::cell::Cell;
+use std::ops::RangeInclusive;
 use std::ptr::{self, NonNull};
 
 use einsumc_ir::tensor::ARENA_ALIGNMENT;
@@ -16,15 +18,16 @@ use crate::host::sync::Mutex;
 /// The most that a thread keeps for itself.
 const THREAD_BYTES: usize = 96 << 10;
 
-/// The most that the process keeps in larger blocks.
+/// The most that the process keeps in larger blocks, and again in those of results.
 const RETAINED_BYTES: usize = 256 << 20;
 
 thread_local! {
     static OWN: Cell<Option<Block>> = const { Cell::new(None) };
 }
 
-/// Least recently used first.
+/// Each has the least recently used first. They are apart so that neither evicts the other.
 static RETAINED: Mutex<Vec<Block>> = Mutex::new(Vec::new());
+static RETAINED_RESULTS: Mutex<Vec<Block>> = Mutex::new(Vec::new());
 
 /// Memory for one run. Nothing else has it meanwhile, not even a run inside this one.
 pub(crate) struct Lease(Option<Block>);
@@ -38,7 +41,7 @@ impl Lease {
         let kept = if bytes <= THREAD_BYTES {
             OWN.try_with(Cell::take).ok().flatten().filter(|block| block.bytes() >= bytes)
         } else {
-            take_best_fit(&mut RETAINED.lock(), bytes)
+            take_best_fit(&mut RETAINED.lock(), bytes..=usize::MAX)
         };
         kept.map_or_else(|| Block::allocate(bytes), Ok).map(|block| Lease(Some(block)))
     }
@@ -57,8 +60,37 @@ impl Drop for Lease {
             Some(block) if block.bytes() <= THREAD_BYTES => {
                 _ = OWN.try_with(|own| own.set(Some(block)))
             }
-            Some(block) => retain(block),
+            Some(block) => retain(&RETAINED, block),
             None => {}
+        }
+    }
+}
+
+/// Uninitialised memory for a large result, which a later result may have once it is dropped.
+#[doc(hidden)]
+pub struct ResultMemory(Option<Block>);
+
+impl ResultMemory {
+    /// A smaller block is not worth keeping: allocators do that themselves.
+    pub const LEAST_BYTES: usize = 32 << 20;
+
+    /// At least so many bytes, and hardly more, since a result may live long.
+    pub fn new(bytes: usize) -> Option<ResultMemory> {
+        let kept =
+            take_best_fit(&mut RETAINED_RESULTS.lock(), bytes..=bytes.saturating_add(bytes / 8));
+        kept.or_else(|| Block::allocate_or_make_room(bytes)).map(|block| ResultMemory(Some(block)))
+    }
+
+    /// It is aligned to a cache line.
+    pub fn start(&self) -> *mut u8 {
+        self.0.as_ref().map_or(ptr::null_mut(), |block| block.start.as_ptr())
+    }
+}
+
+impl Drop for ResultMemory {
+    fn drop(&mut self) {
+        if let Some(block) = self.0.take_if(|block| block.bytes() >= ResultMemory::LEAST_BYTES) {
+            retain(&RETAINED_RESULTS, block);
         }
     }
 }
@@ -73,12 +105,14 @@ pub(crate) fn comfortable_size(bytes: usize, limit: usize) -> usize {
 /// Frees the memory kept between runs, but for the small block of each other thread.
 pub(crate) fn release() {
     _ = OWN.try_with(Cell::take);
-    let blocks = std::mem::take(&mut *RETAINED.lock());
-    drop(blocks);
+    for retained in [&RETAINED, &RETAINED_RESULTS] {
+        let blocks = std::mem::take(&mut *retained.lock());
+        drop(blocks);
+    }
 }
 
-fn retain(block: Block) {
-    let evicted = keep_within(&mut RETAINED.lock(), block, RETAINED_BYTES);
+fn retain(retained: &Mutex<Vec<Block>>, block: Block) {
+    let evicted = keep_within(&mut retained.lock(), block, RETAINED_BYTES);
     // Unmapping is slow, so it comes after the lock is released.
     drop(evicted);
 }
@@ -93,8 +127,8 @@ fn keep_within(blocks: &mut Vec<Block>, block: Block, limit: usize) -> Vec<Block
     blocks.drain(..oldest.count()).collect()
 }
 
-fn take_best_fit(blocks: &mut Vec<Block>, bytes: usize) -> Option<Block> {
-    let fitting = (0..blocks.len()).rev().filter(|&index| blocks[index].bytes() >= bytes);
+fn take_best_fit(blocks: &mut Vec<Block>, bytes: RangeInclusive<usize>) -> Option<Block> {
+    let fitting = (0..blocks.len()).rev().filter(|&index| bytes.contains(&blocks[index].bytes()));
     let best = fitting.min_by_key(|&index| blocks[index].bytes())?;
     Some(blocks.remove(best))
 }
@@ -120,11 +154,15 @@ impl Block {
             let reason = format!("more than the machine's {}", machine_bytes());
             return Err(out_of_memory(bytes, &reason));
         }
-        let block = Block::try_allocate(bytes).or_else(|| {
+        let block = Block::allocate_or_make_room(bytes);
+        block.ok_or_else(|| out_of_memory(bytes, "which could not be allocated"))
+    }
+
+    fn allocate_or_make_room(bytes: usize) -> Option<Block> {
+        Block::try_allocate(bytes).or_else(|| {
             release();
             Block::try_allocate(bytes)
-        });
-        block.ok_or_else(|| out_of_memory(bytes, "which could not be allocated"))
+        })
     }
 
     fn try_allocate(bytes: usize) -> Option<Block> {
@@ -177,8 +215,9 @@ mod tests {
             |bytes| sizes(&keep_within(&mut blocks, Block::allocate(bytes).unwrap(), 1000));
         assert_eq!([keep(400), keep(500), keep(2000)], [vec![], vec![], vec![2000]]);
         assert_eq!(keep(300), [400]);
-        assert_eq!(take_best_fit(&mut blocks, 200).unwrap().bytes(), 300);
-        assert!(take_best_fit(&mut blocks, 501).is_none());
+        assert_eq!(take_best_fit(&mut blocks, 200..=600).unwrap().bytes(), 300);
+        assert!(take_best_fit(&mut blocks, 501..=600).is_none());
+        assert!(take_best_fit(&mut blocks, 400..=450).is_none());
     }
 
     #[test]
