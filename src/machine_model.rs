@@ -39,6 +39,10 @@ pub(crate) struct MachineModel {
     /// serve the stages that come before tiles, and so cannot count lines.
     pub cached_byte: f64,
     pub uncached_byte: f64,
+    /// The first write to a byte of a page that the system has to find and clear.
+    pub fresh_byte: f64,
+    /// An intermediate of up to this size mostly finds pages that the process has kept.
+    pub kept_bytes: f64,
 }
 
 /// Sizes of the data caches that one core uses, in bytes.
@@ -82,12 +86,20 @@ pub(crate) const REFERENCE: MachineModel = MachineModel {
     from_memory: Transfer { line: 10.0, start: 50.0 },
     cached_byte: 0.06375,
     uncached_byte: 0.25125,
+    fresh_byte: 0.6,
+    kept_bytes: (32 << 20) as f64,
 };
 
 impl MachineModel {
     /// One multiply-add of real numbers of this many bytes, at the core's peak.
     pub const fn multiply_add(&self, element_bytes: usize) -> f64 {
         self.vector_op * element_bytes as f64 / self.vector_bytes as f64
+    }
+
+    /// What it costs to find pages for so many bytes of intermediates.
+    #[inline]
+    pub fn fresh_pages(&self, bytes: f64) -> f64 {
+        if bytes > self.kept_bytes { (bytes - self.kept_bytes) * self.fresh_byte } else { 0.0 }
     }
 
     /// The same core if its units are half as wide as its vectors, and take two turns over each.

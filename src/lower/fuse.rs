@@ -2,8 +2,8 @@
 //!
 //! A group grows around the largest intermediate for as long as that gains time. It is blocked along
 //! labels that all of its intermediates have, so no term is computed twice. What it saves is their
-//! trip to memory; what it costs is reading again, for each block, every operand that lacks a
-//! blocked label.
+//! trip to memory and their fresh pages; what it costs is reading again, for each block, every
+//! operand that lacks a blocked label.
 
 use einsumc_ir::tensor::{Access, Block, Home, Label, Program};
 use einsumc_ir::{DType, real_type};
@@ -15,6 +15,8 @@ use crate::machine_model::{CACHE_LINE, REFERENCE};
 
 /// What the intermediates of one block may take together: a part of any current L2 cache.
 const BLOCK_BYTES: f64 = REFERENCE.caches.l2 as f64 / 4.0;
+/// Where blocks that small would read too much again, these stay in the last cache.
+const LARGE_BLOCK_BYTES: f64 = REFERENCE.caches.l3 as f64 / 3.0;
 /// An intermediate below this hardly leaves the cache anyway, and starts no group.
 const LARGE_BYTES: f64 = 4.0 * BLOCK_BYTES;
 /// Bounds the search. A longer chain becomes several regions, at little loss.
@@ -109,7 +111,26 @@ impl Fuser<'_> {
 
     /// The blocks that make these ops' intermediates fit, and the cycles that they gain.
     fn plan(&self, ops: &[usize]) -> Option<(Vec<Block>, f64)> {
-        let excess = self.live_bytes(ops) / BLOCK_BYTES;
+        let program = self.program;
+        let locals =
+            || ops[..ops.len() - 1].iter().map(|&op| bytes(program, &program.ops[op].result));
+        let traffic = 2.0 * MEMORY_CYCLES * locals().sum::<f64>();
+        let paging: f64 = locals().map(|bytes| REFERENCE.fresh_pages(bytes)).sum();
+        let terms: f64 = ops.iter().map(|&op| volume(program, &program.ops[op])).sum();
+        let arithmetic = terms * program.arithmetic.size() as f64 * TERM_CYCLES;
+
+        let mut sizes = vec![(BLOCK_BYTES, traffic + paging)];
+        sizes.extend((paging > 0.0).then_some((LARGE_BLOCK_BYTES, traffic / 2.0 + paging)));
+        let plans = sizes.into_iter().filter_map(|(block_bytes, saved)| {
+            let (overhead, blocks) = self.cheapest_blocks(ops, block_bytes)?;
+            Some((blocks, saved - overhead - LEAST_GAIN * arithmetic))
+        });
+        plans.max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// Blocks whose intermediates take `block_bytes`, after the cycles that they add.
+    fn cheapest_blocks(&self, ops: &[usize], block_bytes: f64) -> Option<(f64, Vec<Block>)> {
+        let excess = self.live_bytes(ops) / block_bytes;
         let mut labels: Vec<_> = (self.shared_labels(ops))
             .map(|label| {
                 let block = self.cut(label, excess);
@@ -122,19 +143,11 @@ impl Fuser<'_> {
             .collect();
         labels.sort_by(|a, b| a.0.total_cmp(&b.0));
         // As in a matrix product, square blocks may read less again than thin ones.
-        let (overhead, blocks) = [excess, excess.sqrt()]
+        [excess, excess.sqrt()]
             .into_iter()
             .filter_map(|first| self.cut_in_turn(labels.iter().map(|l| l.1), first, excess))
             .map(|blocks| (self.overhead(ops, &blocks), blocks))
-            .min_by(|a, b| a.0.total_cmp(&b.0))?;
-
-        let program = self.program;
-        let locals = ops[..ops.len() - 1].iter().map(|&op| bytes(program, &program.ops[op].result));
-        let saved = 2.0 * MEMORY_CYCLES * locals.sum::<f64>();
-        let terms: f64 = ops.iter().map(|&op| volume(program, &program.ops[op])).sum();
-        let arithmetic = terms * program.arithmetic.size() as f64 * TERM_CYCLES;
-        let gain = saved - overhead - LEAST_GAIN * arithmetic;
-        Some((blocks, gain))
+            .min_by(|a, b| a.0.total_cmp(&b.0))
     }
 
     /// Cuts labels until a block is `excess` times smaller, the first by a factor of `first`.

@@ -154,7 +154,10 @@ impl Objective {
         match self {
             Objective::Flops => 0.0,
             // It is written once and read once.
-            Objective::Time => traffic_nanos(elements) * (2.0 / MULTIPLY_ADD_NANOS),
+            Objective::Time => {
+                (2.0 * traffic_nanos(elements) + paging_nanos(elements))
+                    * (1.0 / MULTIPLY_ADD_NANOS)
+            }
             // A sum of cubes is a smooth stand-in for the maximum.
             Objective::Size => times(elements * elements, elements),
         }
@@ -165,6 +168,11 @@ impl Objective {
 fn traffic_nanos(elements: f64) -> f64 {
     let uncached = if elements > CACHED_ELEMENTS { elements - CACHED_ELEMENTS } else { 0.0 };
     elements * CACHED_ELEMENT_NANOS + uncached * (UNCACHED_ELEMENT_NANOS - CACHED_ELEMENT_NANOS)
+}
+
+#[inline]
+fn paging_nanos(elements: f64) -> f64 {
+    REFERENCE.nanos(REFERENCE.fresh_pages(elements * ELEMENT_BYTES as f64))
 }
 
 /// The sizes along an unsliced tree.
@@ -216,6 +224,9 @@ impl<'a> Profile<'a> {
             let traffic: f64 = [step.left, step.right, step.result].map(traffic_nanos).iter().sum();
             nanos += times(traffic, runs);
         }
+        // All steps and all slices use the same pages.
+        let peak = self.live().fold(0.0, f64::max);
+        nanos += paging_nanos(peak);
         Costs {
             multiply_adds,
             naive_multiply_adds: times(
@@ -223,7 +234,7 @@ impl<'a> Profile<'a> {
                 self.steps.len().max(1) as f64,
             ),
             largest: self.held.iter().copied().fold(0.0, f64::max),
-            peak: self.live().fold(0.0, f64::max),
+            peak,
             slices: 1.0,
             seconds: (nanos + multiply_adds * MULTIPLY_ADD_NANOS) * 1e-9,
         }

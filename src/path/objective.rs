@@ -8,7 +8,7 @@ use crate::error::{Error, Result, choose};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Objective {
-    /// The estimated running time: arithmetic and memory traffic.
+    /// The estimated running time: arithmetic, memory traffic, and fresh pages for intermediates.
     #[default]
     Time,
     /// The number of multiply-adds.
