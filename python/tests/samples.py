@@ -1,8 +1,9 @@
-"""What is saved in `pickles/`. Between them, the calls behind the plans use every option.
+"""What is saved in `pickles/`. Between them, the plans use every option.
 
 Run as a script, it saves those that have no file yet. A saved file never changes.
 """
 
+import functools
 import pickle
 from pathlib import Path
 
@@ -41,6 +42,7 @@ CALLS = {
         [iota(2, 3, dtype=bfloat16), iota(3)],
         {"preferred_element_type": "float32", "casting": "same_kind", "precision": "highest"},
     ),
+    "logarithms": ("ij,j->i", [iota(2, 3), iota(3)], {"semiring": "log-sum-exp"}),
 }
 
 
@@ -88,12 +90,16 @@ OTHERS = {
 }
 
 
+def stripping():
+    return einsumc.compile("i,i", iota(3), iota(3), strip_exponent=True, tune=True)
+
+
 def file_of(name):
     return Path(__file__).with_name("pickles") / f"{name}-v1.pickle"
 
 
 if __name__ == "__main__":
-    for name in [*CALLS, *OTHERS]:
+    makers = {name: functools.partial(plan, name) for name in CALLS} | {"stripping": stripping}
+    for name, make in (makers | {name: other[0] for name, other in OTHERS.items()}).items():
         if not file_of(name).exists():
-            sample = plan(name) if name in CALLS else OTHERS[name][0]()
-            file_of(name).write_bytes(pickle.dumps(sample, protocol=0))
+            file_of(name).write_bytes(pickle.dumps(make(), protocol=0))

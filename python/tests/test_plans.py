@@ -196,3 +196,10 @@ def test_an_impossible_memory_limit():
 def test_a_spec_gives_its_labels_back():
     spec = einsumc.Spec("[...,10,row],[]")
     assert (spec.inputs, spec.output) == ([["...", "10", "row"], []], ["...", "10", "row"])
+
+
+def test_a_saved_plan_that_strips_exponents_still_opens():
+    mantissa, exponent = pickle.loads(saved("stripping"))(
+        np.full(3, 2.0**900), np.full(3, 2.0**900)
+    )
+    assert (mantissa, exponent) == (1.5, pytest.approx(1801 * np.log10(2)))

@@ -11,14 +11,19 @@ fn the_first_version_opens_and_prints_as_it_was_saved() {
     assert_eq!(program.arena_bytes(), 704 + 48);
 }
 
-/// Every construct that the second version adds. It must always open too.
+/// Between them, every construct that the second version adds. They must always open too.
 const VERSION_2: &str = include_str!("version2.ir");
+const VERSION_2_SETTINGS: [&str; 2] =
+    [include_str!("version2-logarithms.ir"), include_str!("version2-stripping.ir")];
 
 #[test]
 fn the_second_version_opens_and_prints_as_it_was_saved() {
     let program = parse(VERSION_2).unwrap();
     assert_eq!(program.to_string(), VERSION_2);
     assert_eq!(program.outputs().count(), 3);
+    for saved in VERSION_2_SETTINGS {
+        assert_eq!(parse(saved).unwrap().to_string(), saved);
+    }
 }
 
 #[test]

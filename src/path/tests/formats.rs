@@ -64,6 +64,16 @@ fn a_saved_path_still_opens() {
 }
 
 #[test]
+fn a_saved_limit_still_makes_steps_repeat() {
+    let saved = include_str!("version-1-limited.json").trim_end();
+    let [limited, unlimited] =
+        [saved, &saved.replace("\"peak_limit\":1,", "")].map(|text| Path::from_json(text).unwrap());
+    assert_eq!(limited.to_json(), saved);
+    // The first step, `ij,jk`, is then computed in both slices.
+    assert_eq!(limited.costs().multiply_adds - unlimited.costs().multiply_adds, 6000.0);
+}
+
+#[test]
 fn a_saved_path_applies_to_other_names_and_sizes() {
     let path = Path::from_json(SAVED).unwrap();
     let found = follow(&network("zy,yx,xw->zw", |_| 7), path.clone().into()).unwrap();
