@@ -3,7 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use einsumc_ir::loops::RegisterFile;
+use einsumc_ir::loops::{Formula, Input, RegisterFile};
+use einsumc_ir::{DType, Kind, Semiring, kind_of};
 
 use crate::error::{Error, Result, choose};
 use crate::host::sync::OnceLock;
@@ -80,6 +81,30 @@ impl FromStr for Isa {
     }
 }
 
+/// The encodings of the instructions that multiply groups of integers and accumulate at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Vnni {
+    Vex,
+    Evex,
+}
+
+impl Vnni {
+    #[cfg(target_arch = "x86_64")]
+    fn of_host(isa: Isa) -> Option<Vnni> {
+        use std::arch::is_x86_feature_detected as has;
+        match isa {
+            Isa::Avx2 => has!("avxvnni").then_some(Vnni::Vex),
+            Isa::Avx512 => has!("avx512vnni").then_some(Vnni::Evex),
+            Isa::Interpret | Isa::Portable => None,
+        }
+    }
+
+    #[cfg(not(target_arch = "x86_64"))]
+    fn of_host(_: Isa) -> Option<Vnni> {
+        None
+    }
+}
+
 /// All that tiling and code generation know about the processor.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Target {
@@ -87,6 +112,7 @@ pub(crate) struct Target {
     pub vector_registers: usize,
     /// Whether Cranelift may use all that this processor has, or only its architecture's baseline.
     pub has_host_extensions: bool,
+    pub vnni: Option<Vnni>,
     pub machine: MachineModel,
     /// The most scratch memory that one task may use, in bytes.
     pub scratch_limit: usize,
@@ -97,8 +123,11 @@ impl Target {
         static HOST: OnceLock<(Caches, bool)> = OnceLock::new();
         let detect = || (Caches::of_host(), halves_wide_vectors());
         let (caches, halves_wide_vectors) = *HOST.get_or_init(detect);
-        let mut target =
-            Target { has_host_extensions: true, ..Target::fixed(isa).with_caches(caches) };
+        let mut target = Target {
+            has_host_extensions: true,
+            vnni: Vnni::of_host(isa),
+            ..Target::fixed(isa).with_caches(caches)
+        };
         if isa == Isa::Avx512 && halves_wide_vectors {
             target.machine = target.machine.with_halved_units();
         }
@@ -125,6 +154,7 @@ impl Target {
             isa,
             vector_registers,
             has_host_extensions: false,
+            vnni: None,
             machine,
             scratch_limit: usize::MAX,
         }
@@ -134,23 +164,26 @@ impl Target {
         Target { machine: MachineModel { caches, ..self.machine }, ..self }
     }
 
-    /// This target with each width of vector that is worth a search, widest first. Narrower vectors
+    /// This target with each width of vector down to `least_bytes`, widest first. Narrower vectors
     /// straddle fewer cache lines, and waste fewer lanes on short axes.
-    pub fn widths(&self) -> impl Iterator<Item = Target> + use<> {
-        let narrower = (self.isa == Isa::Avx512).then(|| self.with_vector_bytes(32));
-        [*self].into_iter().chain(narrower)
+    pub fn widths(self, least_bytes: usize) -> impl Iterator<Item = Target> {
+        let narrower: &[usize] = if self.isa == Isa::Avx512 { &[32, 16] } else { &[] };
+        let narrower = narrower.iter().filter(move |&&bytes| bytes >= least_bytes);
+        [self].into_iter().chain(narrower.map(move |&bytes| self.with_vector_bytes(bytes)))
     }
 
-    /// The target of a nest whose vectors have this width. 256-bit ones are encoded in AVX2.
+    /// The target of a nest whose vectors have this width. 256-bit ones are encoded in AVX2, and
+    /// 128-bit ones by Cranelift.
     pub fn with_vector_bytes(&self, bytes: usize) -> Target {
         if bytes == self.machine.vector_bytes {
             return *self;
         }
-        let narrower = Target::fixed(Isa::Avx2).with_caches(self.machine.caches);
+        let isa = if bytes == 32 { Isa::Avx2 } else { Isa::Portable };
         Target {
             has_host_extensions: self.has_host_extensions,
+            vnni: self.vnni,
             scratch_limit: self.scratch_limit,
-            ..narrower
+            ..Target::fixed(isa).with_caches(self.machine.caches)
         }
     }
 
@@ -162,6 +195,28 @@ impl Target {
         let caches = Caches { l1, l2, l3, fast_l3, ..caches };
         let (vector_op, load, store) = (vector_op / 2.0, load * 1.5, store / 2.0);
         Target { machine: MachineModel { caches, vector_op, load, store, ..self.machine }, ..*self }
+    }
+
+    /// The most terms of this formula that one lane multiplies at once, as a
+    /// [`Group`](einsumc_ir::loops::Group).
+    pub fn most_terms_in_group(&self, formula: &Formula) -> usize {
+        let is_integer = matches!(kind_of(formula.arithmetic), Kind::Signed | Kind::Unsigned);
+        let wraps_in_a_lane = is_integer && formula.arithmetic.size() <= 4;
+        let has_instruction = matches!(self.isa, Isa::Avx2 | Isa::Avx512);
+        if !wraps_in_a_lane || !has_instruction || formula.semiring != Semiring::SumProduct {
+            return 1;
+        }
+        let terms = |input: &Input| match input.dtype {
+            DType::I8 | DType::U8 if self.vnni.is_some() => 4,
+            DType::I8 | DType::U8 | DType::I16 => 2,
+            // The sign of a factor cannot change the low 16 bits of a product.
+            DType::U16 if formula.arithmetic.size() == 2 => 2,
+            _ => 1,
+        };
+        match &formula.inputs[..] {
+            [a, b] => usize::min(terms(a), terms(b)),
+            _ => 1,
+        }
     }
 
     /// Whether any lanes of a vector can be loaded or stored in one instruction.

@@ -23,6 +23,8 @@ pub(crate) struct Frame {
     pub scratch: *mut u8,
     /// Never null. Polled once a block; when it is set, the nest returns early.
     pub cancelled: *const AtomicBool,
+    /// For a nest with a triangle: the task's first row less its first column, or `NO_DIAGONAL`.
+    pub diagonal: isize,
     /// For a generic kernel, by axis.
     pub lists: [OffsetList; 3],
     /// The current length of each axis. The caller sets those that `Nest::locate_task` does.

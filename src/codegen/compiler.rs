@@ -131,7 +131,7 @@ impl<'a> Compiler<'a> {
     }
 
     fn define_portable(&mut self, name: &str, kernel: &Kernel) -> Result<FuncId, Failure> {
-        let (function, target) = (self.declare(name)?, self.widest);
+        let (function, target) = (self.declare(name)?, &self.target);
         let has_fma = self.cranelift.isa.has_native_fma();
         let (compiled, source, ()) =
             self.cranelift.compile(Allocation::Careful, |builder, arguments| {

@@ -42,6 +42,9 @@ pub(super) trait Machine {
     fn binary(&mut self, op: Binary, lane: Lane, to: Register, a: Register, b: Register);
     /// `sum += a * b`
     fn multiply_add(&mut self, lane: Lane, sum: Register, a: Register, b: Register);
+    /// Adds to each 32-bit lane the products of its members in `a` and in `b`: two signed ones, or
+    /// four, of which those of `a` are unsigned.
+    fn multiply_add_groups(&mut self, terms: usize, sum: Register, a: Register, b: Register);
     /// `sum = op(op(sum, a), b)`, where `op` is the `Max` or `Min` of floats.
     fn reduce_two(&mut self, op: Binary, lane: Lane, sum: Register, a: Register, b: Register);
     /// Overwrites the first `bytes` bytes of `to`, a multiple of four.
@@ -164,6 +167,8 @@ pub(super) enum Unary {
     ShiftLeft(u8),
     ShiftRight(u8),
     ShiftRightSigned(u8),
+    /// Adds 128 to each byte.
+    Bias,
     /// 1 in each 32-bit lane that is not 0.
     NonZero,
     /// Extends the lanes at the front from one width in bytes to another.

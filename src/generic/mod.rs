@@ -49,7 +49,8 @@ pub(crate) fn schedule(
     let traffic = (input_bytes + bytes(OUTPUT)) * machine.cached_byte / 2.0;
     let arithmetic = volume(&axes) as f64
         * formula.parts() as f64
-        * machine.multiply_add(formula.register_dtype().size());
+        * machine.multiply_add(formula.register_dtype().size())
+        / target.most_terms_in_group(formula) as f64;
     let cycles = choice.cycles.max(traffic) + machine.call;
     let least = LEAST_AVOIDABLE[usize::from(input_bytes > machine.caches.l2 as f64)] * cycles;
     let avoidable = (cycles - arithmetic.max(traffic)).max(least).max(machine.call);

@@ -162,9 +162,8 @@ fn formula(
         && output.is_none_or(|output| output.dtype() == dtype)
         && arithmetic(dtype, choices.precision) == dtype;
     let input = |operand: &Layout| Input {
-        dtype: operand.dtype(),
         conjugate: operand.is_conjugate(),
-        absorbing: false,
+        ..Input::of(operand.dtype())
     };
     fits.then(|| Formula {
         inputs: operands.map(input).collect(),

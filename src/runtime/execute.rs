@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use einsumc_ir::loops::{
-    Buffer, Builtin, GenericNest, MAX_AXES, MAX_COUNTERS, Nests, OUTPUT, Parallel, Place, Repeat,
-    Run, Schedule, Step, aligned,
+    BYTE_WEIGHTS, Buffer, Builtin, GenericNest, MAX_AXES, MAX_COUNTERS, NO_DIAGONAL, Nests, OUTPUT,
+    Parallel, Place, Repeat, Run, Schedule, Step, aligned,
 };
 use einsumc_ir::tensor::Exponent;
 use smallvec::SmallVec;
@@ -15,6 +15,7 @@ use smallvec::SmallVec;
 use super::arena::{self, Lease};
 use super::builtin;
 use super::generic::{GenericCode, NestArguments};
+use super::mirror::mirror;
 use super::stopwatch::{Lap, Stopwatch};
 use super::team;
 use crate::codegen::{Code, Entry, Frame};
@@ -229,7 +230,9 @@ impl Execution<'_> {
     #[inline(always)]
     fn run(&self, run: &Run, counters: &[usize], worker: usize) {
         match &self.runner.schedule.nests {
-            Nests::Tiled(nests) if nests[run.nest].shares.is_empty() => {
+            Nests::Tiled(nests)
+                if nests[run.nest].shares.is_empty() && nests[run.nest].triangle.is_none() =>
+            {
                 self.call(run, counters, worker, [0; 3], None);
             }
             Nests::Tiled(_) => self.run_shares(run, counters, worker),
@@ -260,16 +263,28 @@ impl Execution<'_> {
     #[inline(never)]
     fn run_shares(&self, run: &Run, counters: &[usize], worker: usize) {
         let nest = &self.runner.schedule.nests.tiled()[run.nest];
+        let address = |operand: usize| self.address(&run.places[operand], counters, worker);
+        let triangle = nest.triangle.filter(|_| address(0) == address(1));
         team::share(run.workers, nest.task_count(), &|task, member| {
             let mut lengths = [0; MAX_AXES];
-            let offsets = nest.locate_task(task, &mut lengths);
-            // Only worker 0 has helpers, so one of the two numbers is zero.
-            self.call(run, counters, worker + member, offsets, Some(&lengths));
+            let located = match &triangle {
+                Some(triangle) => nest.locate_band(triangle, task, &mut lengths),
+                None => Some((nest.locate_task(task, &mut lengths), NO_DIAGONAL)),
+            };
+            if let Some((offsets, diagonal)) = located {
+                // Only worker 0 has helpers, so one of the two numbers is zero.
+                self.call(run, counters, worker + member, offsets, Some((&lengths, diagonal)));
+            }
             !self.is_cancelled()
         });
+        if let Some(triangle) = triangle.filter(|_| !self.is_cancelled()) {
+            // SAFETY: as in `call`, and all tasks have ended.
+            unsafe { mirror(nest, &triangle, address(OUTPUT), run.workers) };
+        }
     }
 
-    /// Runs the task of a nest that starts at `offsets` and, if the nest is shared, has `lengths`.
+    /// Runs the task of a nest that starts at `offsets`, with the lengths and the diagonal that it
+    /// is to be told, if any.
     #[inline(always)]
     fn call(
         &self,
@@ -277,7 +292,7 @@ impl Execution<'_> {
         counters: &[usize],
         worker: usize,
         offsets: [isize; 3],
-        lengths: Option<&[usize; MAX_AXES]>,
+        passed: Option<(&[usize; MAX_AXES], isize)>,
     ) {
         let address = |operand: usize| {
             self.address(&run.places[operand], counters, worker).wrapping_offset(offsets[operand])
@@ -296,7 +311,8 @@ impl Execution<'_> {
             (&raw mut (*frame).resume).write(run.resume.applies_at(counters).into());
             (&raw mut (*frame).scratch).write(self.workspace.scratch.of(worker));
             (&raw mut (*frame).cancelled).write(self.cancelled);
-            if let Some(&lengths) = lengths {
+            if let Some((&lengths, diagonal)) = passed {
+                (&raw mut (*frame).diagonal).write(diagonal);
                 (&raw mut (*frame).lengths).write(lengths);
             }
             self.runner.entries[run.nest](address(0), address(1), address(OUTPUT), frame);
@@ -314,6 +330,7 @@ impl Execution<'_> {
             Buffer::Input(position) => self.arguments.inputs[position].cast_mut(),
             Buffer::Output(position) => self.arguments.outputs[position],
             Buffer::One => std::ptr::from_ref(&true).cast_mut().cast(),
+            Buffer::ByteWeights => BYTE_WEIGHTS.as_ptr().cast_mut().cast(),
             Buffer::Arena => self.workspace.arena,
             Buffer::Private => self.workspace.private.of(worker),
         }

@@ -7,6 +7,7 @@ pub(crate) mod execute;
 pub(crate) mod fallback;
 pub(crate) mod generic;
 mod log_sum;
+mod mirror;
 mod pool;
 pub(crate) mod stopwatch;
 mod team;

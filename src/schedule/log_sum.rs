@@ -154,7 +154,7 @@ impl Builder<'_> {
     ) -> Result<()> {
         let sizes = Sizes::new(axes);
         let [_, rows, columns, terms] = sizes.0;
-        let wide = Input { dtype: formula.arithmetic, conjugate: false, absorbing: false };
+        let wide = Input::of(formula.arithmetic);
         for (input, spans) in temporaries.chunks_exact(3).enumerate() {
             let logarithms = start(&spans[2]);
             match formula.inputs.get(input) {

@@ -8,11 +8,13 @@
 //! 3. [`pad`] removes padding from the inputs.
 //! 4. [`partials`] cuts a long sum into parts that threads can share.
 //! 5. [`log_sum`] takes the place of that in `log-sum-exp`, and builds it from an ordinary product.
+//! 6. [`grouping`] has narrow integers multiplied several at a time.
 //!
 //! A decision that can change a bit of the result never looks at the number of threads.
 
 mod border;
 mod builder;
+mod grouping;
 mod log_sum;
 mod pad;
 mod partials;

@@ -61,6 +61,13 @@ impl Builder<'_> {
     }
 
     fn run_placed(&mut self, placed: PlacedOp) -> Result<()> {
+        match self.grouping(&placed) {
+            Some(grouping) => self.run_in_groups(placed, grouping),
+            None => self.run_as_one_nest(placed),
+        }
+    }
+
+    pub fn run_as_one_nest(&mut self, placed: PlacedOp) -> Result<()> {
         let contraction = Contraction { axes: placed.plain_axes(), formula: placed.formula };
         self.run(contraction, placed.places, placed.resume, placed.coefficient)
     }

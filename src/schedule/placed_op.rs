@@ -1,5 +1,7 @@
 //! An op on its way to becoming contractions.
 
+use std::ops::Range;
+
 use einsumc_ir::loops::{Advance, Axis, Buffer, Formula, Input, OUTPUT, Place, Resume};
 use einsumc_ir::tensor::{
     Access, Coefficient, Home, Label, Load, Op, Program, Term, Update, Value,
@@ -64,11 +66,7 @@ impl PlacedOp {
             holds_block: [false; 3],
         };
         if op.inputs.is_empty() {
-            placed.formula.inputs.push(Input {
-                dtype: DType::Bool,
-                conjugate: false,
-                absorbing: false,
-            });
+            placed.formula.inputs.push(Input::of(DType::Bool));
             placed.places[0] = Place::new(Buffer::One, 0);
         }
         operands(op).for_each(|(operand, access)| placed.add_operand(program, operand, access));
@@ -87,8 +85,7 @@ impl PlacedOp {
                     distance.div_ceil(coefficient as u128).min(self.extent(label) as u128) as usize
                 };
                 let (start, end) = (first_from(0), first_from(window.size as i128));
-                let length = Some(end - start).filter(|&length| length > 0)?;
-                self.select(&Piece { label, start, length, count: 1, counter: None });
+                self.narrow(label, Some(start..end).filter(|kept| !kept.is_empty())?);
             }
             let window = self.windows.remove(index);
             self.fold(&window);
@@ -141,6 +138,17 @@ impl PlacedOp {
             let stride = window.stride.wrapping_mul(window.coefficient(axis.label) as isize);
             axis.strides[operand] = axis.strides[operand].wrapping_add(stride);
         }
+    }
+
+    /// Narrows the op to some positions of a label.
+    pub fn narrow(&mut self, label: Label, kept: Range<usize>) {
+        self.select(&Piece {
+            label,
+            start: kept.start,
+            length: kept.len(),
+            count: 1,
+            counter: None,
+        });
     }
 
     /// Narrows the op to the current block of a piece.
@@ -201,7 +209,7 @@ impl PlacedOp {
     }
 
     pub fn temporary_input(&self) -> Input {
-        Input { dtype: self.formula.arithmetic, conjugate: false, absorbing: false }
+        Input::of(self.formula.arithmetic)
     }
 
     pub fn axis(&self, label: Label) -> Option<&LabelledAxis> {
@@ -319,6 +327,7 @@ pub(super) fn formula(program: &Program, op: &Op) -> Formula {
         dtype: as_read(program.value(access.value).dtype),
         conjugate: !is_real && program.conjugates(access),
         absorbing: absorbs && access.has_padding(),
+        group: None,
     };
     Formula {
         inputs: op.inputs.iter().map(input).collect(),

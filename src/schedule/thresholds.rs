@@ -12,6 +12,7 @@ pub(crate) struct Grain {
     pub partial_cycles_per_byte: f64,
     pub partial_run_bytes: usize,
     pub bordered_bytes: usize,
+    pub grouped_terms: f64,
 }
 
 pub(super) const GRAIN: Grain = Grain {
@@ -23,7 +24,20 @@ pub(super) const GRAIN: Grain = Grain {
     partial_run_bytes: 16 << 10,
     // Whatever the memory limit: with smaller blocks the steps would outnumber the elements.
     bordered_bytes: 4 << 10,
+    // Groups of integers take up to five more nests, each of which has to be compiled.
+    grouped_terms: 65_536.0,
 };
+
+/// A shorter axis leaves too many terms past its last whole group.
+pub(super) const LEAST_GROUPED_EXTENT: usize = 8;
+
+/// Copying an element into a group costs as much as multiplying it some times without groups.
+pub(super) const REUSE_TO_COPY: f64 = 8.0;
+
+/// Groups of four signed bytes take half the time of pairs, and then one more pass over the smaller
+/// input and one over the result. Those pay if their elements have this many terms each.
+pub(super) const REUSE_TO_BIAS: f64 = 32.0;
+pub(super) const DEPTH_TO_BIAS: f64 = 64.0;
 
 /// Threads that share one nest wait for each other at its end and often pack the same panels, so
 /// they achieve about this much of what threads with a block each do.

@@ -8,7 +8,7 @@ use einsumc_ir::loops::{Contraction, Nest, Setting};
 use super::search;
 use super::shortlist::{Breadth, TileCandidate, shortlist};
 use super::space::IterationSpace;
-use super::tuning::{LIKENESS, OTHER_L2_SIZES};
+use super::tuning::{LEAST_VECTOR_BYTES, LIKENESS, OTHER_L2_SIZES};
 use super::{finish, schedule};
 use crate::machine_model::Caches;
 use crate::target::Target;
@@ -20,7 +20,9 @@ pub(crate) fn alternatives(
     setting: Setting,
     most: usize,
 ) -> Vec<Nest> {
-    let pools = target.widths().map(|target| pool(contraction, &target, setting, most.div_ceil(2)));
+    let has_groups = contraction.formula.terms_in_group() > 1;
+    let widths = target.widths(if has_groups { LEAST_VECTOR_BYTES } else { 0 });
+    let pools = widths.map(|target| pool(contraction, &target, setting, most.div_ceil(2)));
     let mut pool: Vec<(Nest, f64)> = pools.flatten().map(|nest| (nest, 1.0)).collect();
     let mut chosen = vec![schedule(contraction, target, setting)];
     while chosen.len() < most {

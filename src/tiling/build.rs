@@ -4,9 +4,9 @@ use einsumc_ir::loops::*;
 
 use super::blocking::Blocking;
 use super::micro_kernel::Packing;
-use super::prefetch;
 use super::space::IterationSpace;
 use super::tuning::CACHE_LINE;
+use super::{prefetch, symmetry};
 
 pub(super) fn build(
     space: &IterationSpace,
@@ -16,12 +16,11 @@ pub(super) fn build(
     setting: Setting,
 ) -> Nest {
     let Blocking { micro_kernel, blocks, .. } = blocking;
-    let cuts = |lengths: &[usize], within: &[usize]| -> Vec<Cut> {
-        let axes = blocking.loops.iter().rev().filter(|&&axis| lengths[axis] < within[axis]);
-        axes.map(|&axis| Cut { axis, length: lengths[axis] }).collect()
-    };
-    let loops = cuts(blocks, shares);
-    let builder = Builder { space, blocking, shares };
+    let contraction = Contraction { axes: space.axes.clone(), formula: space.formula.clone() };
+    let triangle = symmetry::triangle(space, &contraction, blocking, cycles);
+    let builder = Builder { space, blocking, shares, triangle };
+    let loops =
+        builder.cuts(blocks, |axis| blocks[axis] < shares[axis] || builder.is_in_triangle(axis));
 
     let mut strides: Vec<[Stride; 3]> =
         space.axes.iter().map(|axis| axis.strides.map(Stride::linear)).collect();
@@ -51,12 +50,13 @@ pub(super) fn build(
     kernel.prefetches = prefetch::for_kernel(space, blocking);
 
     Nest {
-        contraction: Contraction { axes: space.axes.clone(), formula: space.formula.clone() },
+        contraction,
         summation: space.summation.clone(),
-        shares: cuts(shares, &space.extents),
+        shares: builder.cuts(shares, |axis| shares[axis] < space.extents[axis]),
         loops,
         packs,
         kernel,
+        triangle,
         registers: space.target.registers(),
         scratch_bytes,
         cycles: cycles as u64,
@@ -68,9 +68,20 @@ struct Builder<'a> {
     space: &'a IterationSpace<'a>,
     blocking: &'a Blocking<'a>,
     shares: &'a [usize],
+    triangle: Option<Triangle>,
 }
 
 impl Builder<'_> {
+    /// In the order of the loops, outermost first.
+    fn cuts(&self, lengths: &[usize], is_cut: impl Fn(usize) -> bool) -> Vec<Cut> {
+        let axes = self.blocking.loops.iter().rev().filter(|&&axis| is_cut(axis));
+        axes.map(|&axis| Cut { axis, length: lengths[axis] }).collect()
+    }
+
+    fn is_in_triangle(&self, axis: usize) -> bool {
+        self.triangle.is_some_and(|triangle| triangle.has(axis))
+    }
+
     /// Gives an input the strides of its packed block, and returns that block's size in elements.
     fn lay_out(&self, input: usize, packing: &Packing, strides: &mut [[Stride; 3]]) -> usize {
         let Blocking { micro_kernel, sweep, blocks, .. } = self.blocking;
@@ -121,7 +132,9 @@ impl Builder<'_> {
 
     fn tiled_axis(&self, axis: usize, tile: usize, strides: [Stride; 3]) -> TiledAxis {
         let (extent, length) = (self.space.extents[axis], self.blocking.blocks[axis]);
-        let varies = !extent.is_multiple_of(length) || !self.shares[axis].is_multiple_of(length);
+        let varies = !extent.is_multiple_of(length)
+            || !self.shares[axis].is_multiple_of(length)
+            || self.is_in_triangle(axis);
         TiledAxis {
             axis,
             summed: self.space.is_summed(axis),

@@ -1,6 +1,6 @@
 //! The cost model's first half: what a tile costs with its operands in the L1 cache.
 
-use einsumc_ir::loops::OUTPUT;
+use einsumc_ir::loops::{Group, Input, OUTPUT};
 use einsumc_ir::{Combination, Kind, Reduction, combination_of, kind_of, reduction_of};
 
 use super::footprint::Footprint;
@@ -197,8 +197,12 @@ fn slowdown_from_crowding(space: &IterationSpace, input: usize, lengths: &[usize
 }
 
 fn conversion_ops(space: &IterationSpace, input: usize) -> f64 {
-    let dtype = space.formula.inputs[input].dtype;
-    if dtype == space.formula.register_dtype() { 0.0 } else { CONVERSION }
+    let Input { dtype, group, .. } = space.formula.inputs[input];
+    match group {
+        Some(Group::BiasedI8x4) => 1.0,
+        _ if dtype == space.formula.register_dtype() => 0.0,
+        _ => CONVERSION,
+    }
 }
 
 /// Instructions that add one vector of terms to an accumulator.

@@ -19,6 +19,7 @@ mod prefetch;
 mod search;
 mod shortlist;
 mod space;
+mod symmetry;
 #[cfg(test)]
 mod tests;
 mod thread_shares;
@@ -35,13 +36,13 @@ use self::blocking::Blocking;
 use self::search::Choice;
 use self::shortlist::{Breadth, shortlist};
 use self::space::IterationSpace;
-use self::tuning::{CYCLES_WORTH_NARROWER, SHALLOW_SUM, STRADDLING};
+use self::tuning::{CYCLES_WORTH_NARROWER, LEAST_VECTOR_BYTES, SHALLOW_SUM, STRADDLING};
 use crate::target::Target;
 
 /// Searches each width of vector, and keeps the nest that costs least.
 pub(crate) fn schedule(contraction: &Contraction, target: &Target, setting: Setting) -> Nest {
     let mut best: Option<Nest> = None;
-    for target in target.widths() {
+    for target in target.widths(LEAST_VECTOR_BYTES) {
         let space = &IterationSpace::new(contraction, &target, setting.pieces);
         let handicap = if space.depth <= SHALLOW_SUM { STRADDLING } else { 1.0 };
         let to_beat = best.as_ref().map_or(f64::INFINITY, |nest| handicap * nest.cycles as f64);

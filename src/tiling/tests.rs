@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use einsumc_ir::loops::{Axis, Contraction, Formula, Input, Nest};
+use einsumc_ir::loops::{Axis, Contraction, Formula, Input, MAX_AXES, Nest};
 use einsumc_ir::tensor::Update;
 use einsumc_ir::{DType, Semiring};
 
@@ -27,10 +27,7 @@ fn contraction(spec: &str, extents: &[usize], dtype: DType) -> Contraction {
         }
     }
     let formula = Formula {
-        inputs: inputs
-            .split(',')
-            .map(|_| Input { dtype, conjugate: false, absorbing: false })
-            .collect(),
+        inputs: inputs.split(',').map(|_| Input::of(dtype)).collect(),
         output: dtype,
         arithmetic: dtype,
         semiring: Semiring::SumProduct,
@@ -129,5 +126,24 @@ fn long_streams_from_memory_are_few_and_not_prefetched() {
         assert!(nest.kernel.prefetches.iter().all(|it| it.operand != 0), "{spec}\n{nest}");
         let rows = nest.kernel.axes.iter().filter(|axis| axis.strides[0].outer > 1);
         assert!(rows.map(|axis| axis.length).product::<usize>() <= 12, "{spec}\n{nest}");
+    }
+}
+
+#[test]
+fn the_bands_of_a_triangle_take_each_row_once_and_are_alike_in_area() {
+    let product = contraction("ki,kj->ij", &[3001, 3001, 500], DType::F64);
+    for (target, threads) in targets().flat_map(|it| [1, 2, 7].map(|threads| (it, threads))) {
+        let nest = nest(&product, &target, threads);
+        let (triangle, mut next_row) = (nest.triangle.unwrap(), 0);
+        for task in 0..nest.task_count() {
+            let mut lengths = [0; MAX_AXES];
+            let (_, start) = nest.locate_band(&triangle, task, &mut lengths).unwrap();
+            assert_eq!(start as usize, next_row, "\n{nest}");
+            next_row += lengths[triangle.rows.axis];
+            assert!(lengths[triangle.columns.axis] >= next_row, "\n{nest}");
+            let area = next_row.pow(2) - (start as usize).pow(2);
+            assert!(area * nest.task_count() < 2 * 3001_usize.pow(2), "\n{nest}");
+        }
+        assert_eq!(next_row, 3001);
     }
 }

@@ -108,6 +108,14 @@ pub(super) const PREFETCH_REUSE: f64 = 10.0;
 /// Terms between looks at the cancellation flag: some tens of milliseconds.
 pub(super) const MOST_BLOCK_TERMS: f64 = (1u64 << 27) as f64;
 
+// Symmetry.
+
+/// Shorter work would not notice its half, and a shorter sum costs less than mirroring its cell.
+pub(super) const CYCLES_WORTH_HALVING: f64 = 200_000.0;
+pub(super) const DEPTH_WORTH_HALVING: f64 = 48.0;
+/// Enough rows to pay for a call of the kernel.
+pub(super) const STRIP_ROWS: usize = 8;
+
 // The search.
 
 /// No further candidate is tried once the search has costed this many axes for each unit of the
@@ -125,6 +133,8 @@ pub(super) const PROMISING: f64 = 1.2;
 pub(super) const CYCLES_WORTH_REFINING: f64 = 1e7;
 /// Narrower vectors are tried for work this long.
 pub(super) const CYCLES_WORTH_NARROWER: u64 = 1000;
+/// Narrower kernels take Cranelift a millisecond to compile, so only the measured tier tries them.
+pub(super) const LEAST_VECTOR_BYTES: usize = 32;
 /// With a sum this short, most accesses are in place, where each 512-bit one straddles two lines.
 /// Those take this much longer than the model makes out.
 pub(super) const SHALLOW_SUM: f64 = 32.0;

@@ -18,6 +18,7 @@ mod properties;
 mod ranges;
 mod semirings;
 mod specs;
+mod symmetry;
 #[path = "../../src/testing/mod.rs"]
 mod testing;
 

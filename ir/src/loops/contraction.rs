@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::Group;
 use crate::semiring::{Combination, combination_of};
 use crate::tensor::Update;
 use crate::{DType, Kind, Semiring, kind_of};
@@ -52,12 +53,21 @@ pub struct Formula {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Input {
-    /// A type that NumPy casts safely to the formula's arithmetic.
+    /// A type that NumPy casts safely to the formula's arithmetic, or an integer as large as `group`.
     pub dtype: DType,
     pub conjugate: bool,
     /// Whether the reduction's identity in this input makes the whole term the identity. Padding
     /// needs it in integer `max-plus` and `min-plus`, where adding to the identity would wrap.
     pub absorbing: bool,
+    /// Both inputs of a product have one, or neither has.
+    pub group: Option<Group>,
+}
+
+impl Input {
+    /// An input that is read as it is.
+    pub const fn of(dtype: DType) -> Input {
+        Input { dtype, conjugate: false, absorbing: false, group: None }
+    }
 }
 
 impl Clone for Formula {
@@ -101,8 +111,14 @@ impl Formula {
         let mut formula = self.clone();
         for (input, _) in formula.inputs.iter_mut().zip(packed).filter(|(_, packed)| *packed) {
             input.dtype = self.register_dtype();
+            input.group = input.group.map(Group::in_register);
         }
         formula
+    }
+
+    /// The terms in each element of the inputs.
+    pub fn terms_in_group(&self) -> usize {
+        self.inputs.first().and_then(|input| input.group).map_or(1, Group::terms)
     }
 
     /// Accumulators for one sum. A complex product keeps apart what the real and the imaginary

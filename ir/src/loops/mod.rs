@@ -3,16 +3,20 @@
 mod contraction;
 mod generic;
 mod generic_verify;
+mod group;
 mod nest;
 mod nest_text;
 mod nest_verify;
 mod registers;
 mod steps;
 mod summation;
+mod triangle;
 
 pub use contraction::*;
 pub use generic::*;
+pub use group::*;
 pub use nest::*;
 pub use registers::*;
 pub use steps::*;
 pub use summation::*;
+pub use triangle::*;

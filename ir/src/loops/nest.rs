@@ -1,6 +1,6 @@
 //! A contraction with every decision made: threads' shares, cache blocks, packing and tiles.
 
-use super::{Contraction, Formula, RegisterFile, Summation};
+use super::{Contraction, Formula, RegisterFile, Summation, Triangle};
 
 /// No contraction has more axes longer than 1, since its volume fits in an `isize`.
 pub const MAX_AXES: usize = 64;
@@ -22,6 +22,7 @@ pub struct Nest {
     pub packs: Vec<Pack>,
     /// Runs inside all the loops.
     pub kernel: Kernel,
+    pub triangle: Option<Triangle>,
     pub registers: RegisterFile,
     /// Scratch memory that one task needs.
     pub scratch_bytes: usize,
@@ -152,9 +153,30 @@ impl Nest {
     }
 
     /// Records the lengths of a task's share, and returns each operand's offset to it in bytes.
-    pub fn locate_task(&self, mut task: usize, lengths: &mut [usize; MAX_AXES]) -> [isize; 3] {
+    pub fn locate_task(&self, task: usize, lengths: &mut [usize; MAX_AXES]) -> [isize; 3] {
+        for cut in self.triangle.iter().flat_map(|triangle| [triangle.rows, triangle.columns]) {
+            lengths[cut.axis] = self.contraction.axes[cut.axis].extent;
+        }
+        self.locate_in(self.shares.iter(), task, lengths)
+    }
+
+    /// Whether each task is told its length along an axis.
+    pub fn is_passed(&self, axis: usize) -> bool {
+        self.shares.iter().any(|cut| cut.axis == axis) || self.is_in_triangle(axis)
+    }
+
+    pub(super) fn is_in_triangle(&self, axis: usize) -> bool {
+        self.triangle.is_some_and(|triangle| triangle.has(axis))
+    }
+
+    pub(super) fn locate_in<'a>(
+        &self,
+        shares: impl DoubleEndedIterator<Item = &'a Cut>,
+        mut task: usize,
+        lengths: &mut [usize; MAX_AXES],
+    ) -> [isize; 3] {
         let mut offsets = [0; 3];
-        for share in self.shares.iter().rev() {
+        for share in shares.rev() {
             let axis = &self.contraction.axes[share.axis];
             let start = task % self.pieces(share) * share.length;
             task /= self.pieces(share);
@@ -171,7 +193,7 @@ impl Nest {
         self.contraction.axes[axis].strides[operand] * size as isize
     }
 
-    fn pieces(&self, cut: &Cut) -> usize {
+    pub(super) fn pieces(&self, cut: &Cut) -> usize {
         self.contraction.axes[cut.axis].extent.div_ceil(cut.length)
     }
 }

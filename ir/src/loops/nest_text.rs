@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::{Formula, Kernel, Nest, OUTPUT};
+use super::{Formula, Kernel, Nest, OUTPUT, Triangle};
 use crate::Semiring;
 use crate::tensor::Update;
 
@@ -19,6 +19,11 @@ impl Display for Nest {
         }
         for share in &self.shares {
             writeln!(f, "share {} by {}", self.name(share.axis), share.length)?;
+        }
+        if let Some(Triangle { rows, columns }) = self.triangle {
+            let [rows, columns] =
+                [rows, columns].map(|cut| format!("{} by {}", self.name(cut.axis), cut.length));
+            writeln!(f, "triangle of {rows} and {columns}")?;
         }
         for depth in 0..=self.loops.len() {
             let indent = "  ".repeat(depth);
@@ -91,7 +96,8 @@ impl Display for Formula {
             .map(|(input, name)| {
                 let conjugate = if input.conjugate { "conj " } else { "" };
                 let absorbing = if input.absorbing { "absorbing " } else { "" };
-                format!("{absorbing}{conjugate}{name}:{}", input.dtype)
+                let element = input.group.map_or(input.dtype.to_string(), |it| it.to_string());
+                format!("{absorbing}{conjugate}{name}:{element}")
             })
             .collect();
         let alpha = if self.update == Update::Assign { "" } else { "alpha * " };

@@ -1,7 +1,9 @@
 //! Proves that a nest visits each index of its contraction once, and no other memory but scratch,
 //! that it adds terms in the order of its summation, and that its kernels fit in the registers.
 
-use super::{Cut, Deferred, Kernel, MAX_AXES, Nest, OUTPUT, Pack, RegisterFile, Stride, TiledAxis};
+use super::{
+    Cut, Deferred, Kernel, MAX_AXES, Nest, OUTPUT, Pack, RegisterFile, Stride, TiledAxis, Triangle,
+};
 
 macro_rules! require {
     ($condition:expr, $($message:tt)+) => {
@@ -38,12 +40,30 @@ impl Nest {
             }
         }
         self.verify_summation()?;
+        self.triangle.iter().try_for_each(|triangle| self.verify_triangle(triangle))?;
         let mut scratch_used = 0;
         for pack in &self.packs {
             require!(pack.scratch_offset >= scratch_used, "packed blocks overlap");
             scratch_used = pack.scratch_offset + self.verify_pack(pack)?;
         }
         require!(scratch_used <= self.scratch_bytes, "a packed block leaves the scratch memory");
+        Ok(())
+    }
+
+    fn verify_triangle(&self, &Triangle { rows, columns }: &Triangle) -> Result<(), String> {
+        let own = self.contraction.symmetric_axes();
+        let is_symmetric =
+            [[rows.axis, columns.axis], [columns.axis, rows.axis]].map(Some).contains(&own);
+        require!(is_symmetric, "the result is not symmetric in the axes of the triangle");
+        let has_loops = self.loops.last().is_some_and(|cut| cut.axis == rows.axis)
+            && find(&self.loops, columns.axis).is_some();
+        require!(has_loops, "the triangle lacks its loops");
+        let kernels = self.packs.iter().map(|pack| &pack.kernel).chain([&self.kernel]);
+        for tiled in kernels.flat_map(|kernel| &kernel.axes).filter(|tiled| tiled.varies) {
+            let length = find(&[rows, columns], tiled.axis).unwrap_or(tiled.tile);
+            let is_whole = length > 0 && length.is_multiple_of(tiled.tile);
+            require!(is_whole, "the triangle cuts axis {} inside a tile", tiled.axis);
+        }
         Ok(())
     }
 
@@ -97,7 +117,9 @@ impl Nest {
         let whole_tiles = |length: usize| length == extent || length.is_multiple_of(tiled.tile);
         require!(whole_tiles(share) && whole_tiles(block), "axis {number} is cut inside a tile");
         require!(tiled.edge == extent % tiled.tile, "axis {number} has the wrong edge");
-        let even = extent.is_multiple_of(block) && share.is_multiple_of(block);
+        let even = extent.is_multiple_of(block)
+            && share.is_multiple_of(block)
+            && !self.is_in_triangle(number);
         require!(tiled.varies != even, "axis {number} is wrong about its length varying");
         Ok(())
     }

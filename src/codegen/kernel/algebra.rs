@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use einsumc_ir::loops::Formula;
+use einsumc_ir::loops::{Formula, Group};
 use einsumc_ir::tensor::Update;
 use einsumc_ir::{Combination, DType, Kind, Reduction, combination_of, kind_of, reduction_of};
 
@@ -103,6 +103,11 @@ impl<'a> Algebra<'a> {
                 self.term(machine, second, &[c, d], loads);
                 machine.reduce_two(self.reduction(), self.lane, sum, first, second);
             }
+            [a, b] if self.formula.terms_in_group() > 1 => {
+                let is_signed = self.formula.inputs[0].group == Some(Group::I8x4);
+                let [a, b] = if is_signed { [b, a] } else { [a, b] };
+                machine.multiply_add_groups(self.formula.terms_in_group(), sum, a, b);
+            }
             [a, b] if (self.reduction(), self.combination()) == (Binary::Add, Binary::Multiply) => {
                 machine.multiply_add(self.lane, sum, a, b);
             }
@@ -127,6 +132,10 @@ impl<'a> Algebra<'a> {
             [a] => return machine.unary(Unary::Copy, to, a),
             [a, b, ..] => [a, b],
         };
+        if self.formula.terms_in_group() > 1 {
+            self.identity(machine, to);
+            return self.accumulate(machine, to, inputs, loads);
+        }
         let conjugates = self.conjugates();
         if self.kind == Kind::Complex && self.parts() == 1 && conjugates[0] != conjugates[1] {
             // The sum as a whole is conjugated later if the first input is.

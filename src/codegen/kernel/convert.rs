@@ -1,5 +1,6 @@
 //! Conversions between the types in memory and the type in registers.
 
+use einsumc_ir::loops::{Group, Input};
 use einsumc_ir::{DType, Kind, kind_of};
 
 use super::algebra::Algebra;
@@ -20,6 +21,29 @@ pub(super) fn lane_of(dtype: DType) -> Lane {
 }
 
 impl Algebra<'_> {
+    /// Loads elements of an input, as the arithmetic wants them.
+    pub fn load_input(
+        &self,
+        machine: &mut dyn Machine,
+        to: Register,
+        from: Address,
+        lanes: &Lanes,
+        input: Input,
+        loads: &mut Loads,
+    ) {
+        let Some(group) = input.group else {
+            return self.load(machine, to, from, lanes, input.dtype, loads);
+        };
+        machine.load(to, from, lanes, &mut || loads.spare());
+        let conversion = match group {
+            Group::I8x2 => Unary::Widen { from: 1, to: 2, signed: true },
+            Group::U8x2 => Unary::Widen { from: 1, to: 2, signed: false },
+            Group::BiasedI8x4 => Unary::Bias,
+            Group::I16x2 | Group::I8x4 | Group::U8x4 => Unary::Copy,
+        };
+        machine.unary(conversion, to, to);
+    }
+
     /// Loads elements of `dtype`, and widens them to the arithmetic.
     pub fn load(
         &self,

@@ -96,17 +96,17 @@ impl Emitter<'_> {
 
     fn load_alone(&mut self, to: Register, load: Load, lanes: &Lanes, loads: &mut Loads) {
         let address = self.address(load.input, load.location.offset);
-        let dtype = self.kernel.formula.inputs[load.input].dtype;
+        let input = self.kernel.formula.inputs[load.input];
         match load.part {
-            Some(part) if dtype == self.kernel.formula.arithmetic && lanes.is_broadcast() => {
+            Some(part) if input.dtype == self.kernel.formula.arithmetic && lanes.is_broadcast() => {
                 self.algebra.broadcast_part(self.machine, to, address, part);
             }
             Some(part) => {
-                self.algebra.load(self.machine, to, address, lanes, dtype, loads);
+                self.algebra.load_input(self.machine, to, address, lanes, input, loads);
                 let op = Unary::Pairs { lane: self.algebra.lane, picks: [part; 2] };
                 self.machine.unary(op, to, to);
             }
-            None => self.algebra.load(self.machine, to, address, lanes, dtype, loads),
+            None => self.algebra.load_input(self.machine, to, address, lanes, input, loads),
         }
     }
 
@@ -138,7 +138,7 @@ impl Emitter<'_> {
             .collect::<Option<_>>()?;
 
         let address = self.address(load.input, load.location.offset);
-        let dtype = self.kernel.formula.inputs[load.input].dtype;
+        let input = self.kernel.formula.inputs[load.input];
         let mut rows: SmallVec<[Register; 4]> = SmallVec::new();
         for row in 0..side {
             let starts = lanes.offsets.chunks(side).map(|square| square[row % square.len()]);
@@ -146,7 +146,7 @@ impl Emitter<'_> {
             let offsets = starts.flat_map(|start| steps.clone().map(move |step| start + step));
             let register = loads.temporary();
             let lanes = Lanes { size: lanes.size, offsets: offsets.collect() };
-            self.algebra.load(self.machine, register, address, &lanes, dtype, loads);
+            self.algebra.load_input(self.machine, register, address, &lanes, input, loads);
             rows.push(register);
         }
         let spare = self.transpose(&mut rows, loads.temporary());

@@ -107,6 +107,7 @@ impl Portable<'_, '_> {
         let bytes = self.read(a, I8X16);
         match op {
             Unary::Copy => bytes,
+            Unary::Bias => unreachable!("no portable nest has groups"),
             Unary::Pairs { lane, picks } => self.pairs(bytes, lane.bytes(), picks),
             Unary::UpperHalf(size) => self.rotate(bytes, size),
             Unary::ShiftLeft(bits) => self.shift_left(bytes, bits),

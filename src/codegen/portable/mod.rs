@@ -315,6 +315,10 @@ impl Machine for Portable<'_, '_> {
         self.write(sum, result);
     }
 
+    fn multiply_add_groups(&mut self, _: usize, _: Register, _: Register, _: Register) {
+        unreachable!("no portable nest has groups")
+    }
+
     fn reduce_two(&mut self, op: Binary, lane: Lane, sum: Register, a: Register, b: Register) {
         let result = self.float_extreme(op, lane, sum, &[a, b]);
         self.write(sum, result);

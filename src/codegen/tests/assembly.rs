@@ -16,7 +16,7 @@ fn contraction(
     semiring: Semiring,
     axes: &[(usize, [isize; 3])],
 ) -> Contraction {
-    let input = |&dtype| Input { dtype, conjugate: false, absorbing: false };
+    let input = |&dtype| Input::of(dtype);
     let formula = Formula {
         inputs: inputs.iter().map(input).collect(),
         output,

@@ -17,7 +17,7 @@ fn nan_wins_in_max_plus_and_min_plus() {
         let isa = target.isa;
         let rng = &mut Rng::seed_from_u64(seed);
         let dtype = *pick(rng, &[DType::F32, DType::F64]);
-        let input = Input { dtype, conjugate: false, absorbing: false };
+        let input = Input::of(dtype);
         let formula = Formula {
             inputs: vec![input; rng.random_range(1..=2)].into(),
             output: dtype,
@@ -149,7 +149,7 @@ fn same_floats(a: &[f64], b: &[f64]) -> bool {
 
 fn convert(bytes: &[u8], from: DType, to: DType, target: &Target) -> Option<Vec<u8>> {
     let formula = Formula {
-        inputs: [Input { dtype: from, conjugate: false, absorbing: false }].into_iter().collect(),
+        inputs: [Input::of(from)].into_iter().collect(),
         output: to,
         arithmetic: if to.size() < from.size() { from } else { to },
         semiring: Semiring::SumProduct,

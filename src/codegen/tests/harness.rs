@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
-use einsumc_ir::loops::{Contraction, MAX_AXES, Nest, OUTPUT};
+use einsumc_ir::loops::{Contraction, MAX_AXES, NO_DIAGONAL, Nest, OUTPUT};
 use einsumc_ir::{Kind, kind_of};
 use rand::RngExt;
 
@@ -116,6 +116,7 @@ pub fn run_nest(
             resume: resume.into(),
             scratch: scratch[padding..].as_mut_ptr(),
             cancelled: &NEVER,
+            diagonal: NO_DIAGONAL,
             lists: [[].as_ptr_range().into(); 3],
             lengths: [0; MAX_AXES],
         };

@@ -33,7 +33,12 @@ pub fn random_formula(rng: &mut Rng) -> Formula {
         let dtype = Some(*pick(rng, DType::ALL))
             .filter(|&dtype| casts_safely(dtype, arithmetic) && rng.random_bool(0.5));
         let absorbing = is_tropical && kind_of(arithmetic) != Kind::Float && rng.random();
-        Input { dtype: dtype.unwrap_or(arithmetic), conjugate: rng.random(), absorbing }
+        Input {
+            dtype: dtype.unwrap_or(arithmetic),
+            conjugate: rng.random(),
+            absorbing,
+            group: None,
+        }
     });
     let inputs = inputs.collect();
     let updates = [Update::Assign, Update::Assign, Update::Scale, Update::ScaleAdd];

@@ -7,6 +7,7 @@ use iced_x86::Register::K1;
 use super::memory::{EXTRACT_16, EXTRACT_32};
 use super::{Forms, X86};
 use crate::codegen::machine::{Binary, Lane, Machine, Register, Unary, splat};
+use crate::target::Vnni;
 
 const SHIFT_LEFT_64: Forms = [VEX_Vpsllq_ymm_ymm_imm8, EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8];
 const SHIFT_RIGHT_64: Forms = [VEX_Vpsrlq_ymm_ymm_imm8, EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8];
@@ -50,8 +51,10 @@ fn forms(op: Binary, lane: Lane) -> Forms {
 }
 
 #[rustfmt::skip]
-fn widening(from: usize, signed: bool) -> Forms {
+fn widening(from: usize, to: usize, signed: bool) -> Forms {
     match (from, signed) {
+        (1, true) if to == 2 => [VEX_Vpmovsxbw_ymm_xmmm128, EVEX_Vpmovsxbw_zmm_k1z_ymmm256],
+        (1, false) if to == 2 => [VEX_Vpmovzxbw_ymm_xmmm128, EVEX_Vpmovzxbw_zmm_k1z_ymmm256],
         (1, true) => [VEX_Vpmovsxbd_ymm_xmmm64, EVEX_Vpmovsxbd_zmm_k1z_xmmm128],
         (1, false) => [VEX_Vpmovzxbd_ymm_xmmm64, EVEX_Vpmovzxbd_zmm_k1z_xmmm128],
         (2, true) => [VEX_Vpmovsxwd_ymm_xmmm128, EVEX_Vpmovsxwd_zmm_k1z_ymmm256],
@@ -98,6 +101,23 @@ impl X86 {
                 let product = self.temporary(2);
                 self.emit_binary(Binary::Multiply, lane, product, a, b);
                 return self.emit_binary(Binary::Add, lane, sum, sum, product);
+            }
+        };
+        self.three(forms, sum, a, b);
+    }
+
+    #[rustfmt::skip]
+    pub(super) fn emit_multiply_add_groups(&mut self, terms: usize, sum: Register, a: Register, b: Register) {
+        let forms = match (self.vnni, terms) {
+            (Some(Vnni::Vex), 2) => [VEX_Vpdpwssd_ymm_ymm_ymmm256; 2],
+            (Some(Vnni::Vex), _) => [VEX_Vpdpbusd_ymm_ymm_ymmm256; 2],
+            (Some(Vnni::Evex), 2) => [EVEX_Vpdpwssd_ymm_k1z_ymm_ymmm256b32, EVEX_Vpdpwssd_zmm_k1z_zmm_zmmm512b32],
+            (Some(Vnni::Evex), _) => [EVEX_Vpdpbusd_ymm_k1z_ymm_ymmm256b32, EVEX_Vpdpbusd_zmm_k1z_zmm_zmmm512b32],
+            (None, _) => {
+                assert_eq!(terms, 2, "only VNNI has groups of four");
+                let products = self.temporary(2);
+                self.three([VEX_Vpmaddwd_ymm_ymm_ymmm256, EVEX_Vpmaddwd_zmm_k1z_zmm_zmmm512], products, a, b);
+                return self.emit_binary(Binary::Add, Lane::I32, sum, sum, products);
             }
         };
         self.three(forms, sum, a, b);
@@ -251,6 +271,7 @@ impl X86 {
                     bits,
                 );
             }
+            Unary::Bias => self.emit_binary(Binary::Xor, Lane::I32, to, a, self.bias()),
             Unary::NonZero => {
                 self.constant(self.temporary(0), splat(1, 4));
                 self.emit_binary(Binary::Min, Lane::U32, to, a, self.temporary(0));
@@ -258,7 +279,7 @@ impl X86 {
             Unary::Widen { from: 8, .. } => self.interleave_zeros(to, a),
             Unary::Widen { from, to: bytes, signed } => {
                 let source = self.part(a, self.vector_bytes() * from / bytes);
-                self.two(widening(from, signed), whole, source);
+                self.two(widening(from, bytes, signed), whole, source);
             }
             Unary::Truncate(bytes) => self.truncate(bytes, to, a),
             Unary::Convert { from, to: lane } => self.convert(from, lane, to, a),

@@ -7,7 +7,7 @@ use iced_x86::Code::*;
 use iced_x86::Instruction;
 
 use super::{Forms, X86};
-use crate::codegen::lanes::{Lanes, Piece};
+use crate::codegen::lanes::{Fetch, Lanes, Piece};
 use crate::codegen::machine::{Address, Machine, Register, Spare};
 
 pub(super) const BROADCAST_16: Forms =
@@ -20,7 +20,7 @@ impl X86 {
             return self.emit(instruction);
         }
         let fetches = lanes.fetches(self.vector_bytes(), self.wide && lanes.size >= 4);
-        if lanes.size < 4 && fetches.len() > 1 {
+        if fetches.len() > 1 && !fetches.iter().all(is_whole_lanes) {
             return self.gather_narrow(to, from, lanes);
         }
         for (number, fetch) in fetches.iter().enumerate() {
@@ -166,6 +166,11 @@ impl X86 {
 pub(super) const EXTRACT_16: Forms =
     [VEX_Vextractf128_xmmm128_ymm_imm8, EVEX_Vextractf32x4_xmmm128_k1z_zmm_imm8];
 pub(super) const EXTRACT_32: iced_x86::Code = EVEX_Vextractf64x4_ymmm256_k1z_zmm_imm8;
+
+/// Whether a mask of 32-bit lanes can pick what a fetch keeps.
+fn is_whole_lanes(fetch: &Fetch) -> bool {
+    fetch.width >= 4 && (0..16).all(|lane| matches!(fetch.mask >> (4 * lane) & 0xf, 0 | 0xf))
+}
 
 /// One bit a lane, from one bit a byte.
 fn lane_mask(bytes: u64, size: usize) -> u64 {

@@ -12,7 +12,7 @@ mod memory;
 use std::fmt::Write;
 use std::mem::offset_of;
 
-use einsumc_ir::loops::{Deferred, Kernel, Offsets};
+use einsumc_ir::loops::{Deferred, Group, Kernel, Offsets};
 use iced_x86::Register::{
     R8, R9, R10, R11, R12, R13, R14, R15, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP,
 };
@@ -24,7 +24,7 @@ use super::kernel;
 use super::lanes::Lanes;
 use super::machine::*;
 use crate::host::sync::FirstUse;
-use crate::target::{Isa, Target};
+use crate::target::{Isa, Target, Vnni};
 
 const POINTERS: [iced_x86::Register; 4] = [RDI, RSI, RDX, RCX];
 const COUNTERS: [iced_x86::Register; 4] = [R8, R9, R10, R11];
@@ -36,6 +36,7 @@ pub(super) fn assemble(kernel: &Kernel, target: &Target) -> Result<Vec<u8>, Iced
     let mut x86 = X86 {
         assembler: Assembler::new(),
         wide: target.isa == Isa::Avx512,
+        vnni: target.vnni,
         registers: target.registers().for_kernel(&kernel.formula),
         mask: None,
         row_offsets: &ROW_OFFSETS[..listed_rows(kernel).min(ROW_OFFSETS.len())],
@@ -48,6 +49,9 @@ pub(super) fn assemble(kernel: &Kernel, target: &Target) -> Result<Vec<u8>, Iced
     saved.iter().for_each(|&register| x86.emit(Instruction::with1(Code::Push_r64, register)));
     if uses_stack {
         x86.emit(Instruction::with2(Code::Sub_rm64_imm32, RSP, stack));
+    }
+    if kernel.formula.inputs.iter().any(|input| input.group == Some(Group::BiasedI8x4)) {
+        x86.constant(x86.bias(), splat(0x80, 1));
     }
     kernel::emit(kernel, &mut x86);
     if uses_stack {
@@ -85,6 +89,7 @@ struct X86 {
     assembler: Assembler,
     /// AVX-512, not AVX2.
     wide: bool,
+    vnni: Option<Vnni>,
     registers: usize,
     /// What `k1` is known to hold.
     mask: Option<u64>,
@@ -107,6 +112,11 @@ impl X86 {
 
     fn temporary(&self, number: usize) -> Register {
         Register(self.registers + number)
+    }
+
+    /// What [`Unary::Bias`] adds, for a whole kernel. Only 64-bit arithmetic uses this temporary.
+    fn bias(&self) -> Register {
+        self.temporary(1)
     }
 
     /// The name of a register's first `bytes` bytes.
@@ -343,6 +353,10 @@ impl Machine for X86 {
 
     fn multiply_add(&mut self, lane: Lane, sum: Register, a: Register, b: Register) {
         self.emit_multiply_add(lane, sum, a, b);
+    }
+
+    fn multiply_add_groups(&mut self, terms: usize, sum: Register, a: Register, b: Register) {
+        self.emit_multiply_add_groups(terms, sum, a, b);
     }
 
     fn reduce_two(&mut self, op: Binary, lane: Lane, sum: Register, a: Register, b: Register) {

@@ -21,6 +21,8 @@ pub enum Numbers {
     Exact,
     /// Fractions, whose sums show their order in their last bits.
     Rounding,
+    /// Any bits, and often the extremes. Only for integers, whose sums then wrap.
+    Wrapping,
 }
 
 /// The bytes of every operand, gaps included. A result is those of all outputs, end to end.
@@ -144,6 +146,11 @@ fn push_number(
     let float = match numbers {
         Numbers::Exact => integer as f64,
         Numbers::Rounding => random.random_range(-1.0..1.0),
+        Numbers::Wrapping => {
+            let sign = 1_u64 << (8 * dtype.size() - 1);
+            let bits = [sign, sign - 1, u64::MAX, random.random()][random.random_range(0..4)];
+            return bytes.extend(&bits.to_le_bytes()[..dtype.size()]);
+        }
     };
     match dtype {
         DType::Bool => bytes.push((integer > 1).into()),

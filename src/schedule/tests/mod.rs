@@ -3,6 +3,7 @@
 mod cases;
 mod data;
 mod extremes;
+mod groups;
 mod programs;
 
 use einsumc_ir::tensor::{Program, verify};
@@ -28,6 +29,7 @@ const FINE_GRAIN: Grain = Grain {
     partial_cycles_per_byte: 0.01,
     partial_run_bytes: 8,
     bordered_bytes: 256,
+    grouped_terms: 1.0,
 };
 
 fn executable(

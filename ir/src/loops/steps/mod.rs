@@ -14,6 +14,9 @@ use crate::tensor::{ARENA_ALIGNMENT, Coefficient};
 /// No step is inside more counters: 64 for a region's blocks, and as many within an op.
 pub const MAX_COUNTERS: usize = 128;
 
+/// What each byte of a `u32` is worth. A product with these joins bytes into a group.
+pub static BYTE_WEIGHTS: [u32; 4] = [1, 1 << 8, 1 << 16, 1 << 24];
+
 /// Everything that one run of a program does.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Schedule {
@@ -99,6 +102,8 @@ pub enum Buffer {
     Output(usize),
     /// One `bool` that is true: the input of an op that has none.
     One,
+    /// [`BYTE_WEIGHTS`].
+    ByteWeights,
     /// Intermediates and temporaries that all workers see.
     #[default]
     Arena,
@@ -209,6 +214,12 @@ impl Repeat {
 impl Parallel {
     pub fn task_count(&self) -> usize {
         self.repeats.iter().map(Repeat::iterations).fold(0, usize::saturating_add)
+    }
+}
+
+impl Buffer {
+    pub fn is_writable(self) -> bool {
+        matches!(self, Buffer::Output(_) | Buffer::Arena | Buffer::Private)
     }
 }
 

@@ -134,6 +134,7 @@ impl Display for Buffer {
             Buffer::Output(0) => f.write_str("out"),
             Buffer::Output(position) => write!(f, "out{position}"),
             Buffer::One => f.write_str("one"),
+            Buffer::ByteWeights => f.write_str("byte_weights"),
             Buffer::Arena => f.write_str("arena"),
             Buffer::Private => f.write_str("private"),
         }

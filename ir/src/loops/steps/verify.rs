@@ -15,7 +15,8 @@
 use std::ops::Range;
 
 use super::{
-    Buffer, Builtin, ByteSpan, Function, MAX_COUNTERS, Repeat, Resume, Run, Schedule, Step,
+    BYTE_WEIGHTS, Buffer, Builtin, ByteSpan, Function, MAX_COUNTERS, Repeat, Resume, Run, Schedule,
+    Step,
 };
 use crate::Semiring;
 use crate::loops::{Contraction, OUTPUT};
@@ -83,7 +84,7 @@ impl Verifier<'_> {
             return Err("is in log-sum-exp".into());
         }
         self.resume(&run.resume)?;
-        if let Buffer::Input(_) | Buffer::One = run.places[OUTPUT].buffer {
+        if !run.places[OUTPUT].buffer.is_writable() {
             return Err("writes an input".into());
         }
         (0..=OUTPUT).try_for_each(|operand| self.operand(run, contraction, operand))
@@ -97,8 +98,7 @@ impl Verifier<'_> {
             return Err(format!("cannot take {} spans", spans.len()));
         }
         for (index, ByteSpan { buffer, bytes }) in spans.iter().enumerate() {
-            let writable =
-                self.span(*buffer).filter(|_| !matches!(buffer, Buffer::Input(_) | Buffer::One));
+            let writable = self.span(*buffer).filter(|_| buffer.is_writable());
             let is_inside =
                 writable.is_some_and(|all| bytes.start < bytes.end && bytes.end as i128 <= all.end);
             if !is_inside || !bytes.start.is_multiple_of(dtype.size()) {
@@ -154,6 +154,7 @@ impl Verifier<'_> {
             Buffer::Input(position) => self.schedule.inputs.get(position).map(widened),
             Buffer::Output(position) => self.schedule.outputs.get(position).map(widened),
             Buffer::One => Some(0..1),
+            Buffer::ByteWeights => Some(0..size_of_val(&BYTE_WEIGHTS) as i128),
             Buffer::Arena => Some(0..self.schedule.arena_bytes as i128),
             Buffer::Private => self.in_parallel.then_some(0..self.schedule.private_bytes as i128),
         }
