@@ -12,6 +12,7 @@ pub(crate) struct Grain {
     pub partial_cycles_per_byte: f64,
     pub partial_run_bytes: usize,
     pub bordered_bytes: usize,
+    pub peeled_bytes: f64,
     pub grouped_terms: f64,
 }
 
@@ -24,6 +25,8 @@ pub(super) const GRAIN: Grain = Grain {
     partial_run_bytes: 16 << 10,
     // Whatever the memory limit: with smaller blocks the steps would outnumber the elements.
     bordered_bytes: 4 << 10,
+    // A smaller input is copied in less time than the nests of its edges take to start.
+    peeled_bytes: (256 << 10) as f64,
     // Groups of integers take up to five more nests, each of which has to be compiled.
     grouped_terms: 65_536.0,
 };
@@ -48,6 +51,11 @@ pub(super) const CELLS_PER_WORKER: f64 = 512.0;
 
 /// A bordered block leaves half of the second-level cache to the other operands.
 pub(super) const BORDERED_BLOCK_BYTES: f64 = REFERENCE.caches.l2 as f64 / 2.0;
+
+/// With more terms for each element of a padded input, copying all of it hardly counts.
+pub(super) const REUSE_TO_PEEL: f64 = 32.0;
+/// The least part of a label that is worth reading in place: thin edges run slowly.
+pub(super) const PEELED_SHARE: f64 = 0.75;
 
 /// A region with larger intermediates has nests that are long enough to share, so a copy for each
 /// thread would cost memory and gain nothing.

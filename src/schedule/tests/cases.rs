@@ -101,8 +101,14 @@ fn steps_of_each_kind() {
            %r[i] = permute %share[i]
          }",
     );
+    let blur = program(
+        "labels y = 480, x = 640, h = 3, w = 3
+         input %a: f32[480, 640] input %k: f32[3, 3] output %r: f32[480, 640]
+         %r[y, x] = contract %a[pad(y + h - 1), pad(x + w - 1)], %k[h, w] over h, w",
+    );
     let sections = [
         ("padded convolution", steps(&convolution(4, 56, 32), 2)),
+        ("padding only at the edges", steps(&blur, 1)),
         ("padded transposed convolution", steps(&transposed_convolution, 1)),
         ("long dot product", steps(&dot_product(10_000_000), 2)),
         ("fused chain", steps(&fused_chain, 2)),

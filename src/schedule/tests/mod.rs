@@ -29,6 +29,7 @@ const FINE_GRAIN: Grain = Grain {
     partial_cycles_per_byte: 0.01,
     partial_run_bytes: 8,
     bordered_bytes: 256,
+    peeled_bytes: 64.0,
     grouped_terms: 1.0,
 };
 
