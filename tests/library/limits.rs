@@ -193,3 +193,12 @@ fn the_interpreter_runs_where_executable_memory_is_refused() {
     };
     thread::spawn(in_sandbox).join().unwrap();
 }
+
+#[test]
+fn an_intermediate_that_would_need_fresh_pages_is_fused_away() {
+    let shapes: [&[usize]; 3] = [&[30_000, 100], &[20, 100, 100], &[30_000, 100]];
+    let layouts = shapes.map(|shape| Layout::row_major(DType::F64, shape).unwrap());
+    let plan =
+        Plan::new(&Spec::parse("ab,cbe,ae->ac").unwrap(), &layouts, &Options::new().threads(1));
+    assert!(plan.unwrap().working_bytes() < 8 << 20);
+}
