@@ -102,6 +102,16 @@ impl MachineModel {
         if bytes > self.kept_bytes { (bytes - self.kept_bytes) * self.fresh_byte } else { 0.0 }
     }
 
+    /// The same core with vectors of this size. Half of the 32-byte ones straddle two lines, and none
+    /// of those that are no longer than an array's alignment.
+    pub const fn with_vectors(self, vector_bytes: usize) -> MachineModel {
+        match vector_bytes {
+            16 => MachineModel { vector_bytes, unaligned_load: self.load, ..self },
+            32 => MachineModel { vector_bytes, store: 1.2, ..self },
+            _ => MachineModel { vector_bytes, ..self },
+        }
+    }
+
     /// The same core if its units are half as wide as its vectors, and take two turns over each.
     pub const fn with_halved_units(self) -> MachineModel {
         MachineModel { vector_op: 1.0, load: 0.7, unaligned_load: 1.8, store: 3.2, ..self }

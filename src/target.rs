@@ -145,11 +145,8 @@ impl Target {
             Isa::Avx2 => (32, 16),
             Isa::Avx512 => (64, 32),
         };
-        // A vector no longer than an array's alignment never straddles two lines.
-        let unaligned_load =
-            if vector_bytes == 16 { REFERENCE.load } else { REFERENCE.unaligned_load };
         let machine =
-            MachineModel { vector_bytes, unaligned_load, caches: Caches::MODEST, ..REFERENCE };
+            MachineModel { caches: Caches::MODEST, ..REFERENCE.with_vectors(vector_bytes) };
         Target {
             isa,
             vector_registers,

@@ -47,6 +47,12 @@ def einsumc(case: Case, arrays: list[Array]) -> Run:
     return functools.partial(einsumc.einsum, case["spec"], *arrays)
 
 
+def einsumc_avx2(case: Case, arrays: list[Array]) -> Run:
+    """No peer: `--peers einsumc_avx2` shows what AVX-512 gains."""
+    os.environ["EINSUMC_ISA"] = "avx2"
+    return einsumc(case, arrays)
+
+
 def _contraction(case: Case, arrays: list[Array]) -> Any:
     """opt_einsum's (path, info) for the case: its published path, else an exact or good search."""
     import opt_einsum
@@ -245,4 +251,4 @@ def etops(case: Case, arrays: list[Array]) -> Run:
 
 
 PEERS = numpy, numpy_loop, cotengra, tblis, torch, jax, cpueinsum, etops
-CONTENDERS = {contender.__name__: contender for contender in (einsumc, *PEERS)}
+CONTENDERS = {contender.__name__: contender for contender in (einsumc, einsumc_avx2, *PEERS)}

@@ -2,8 +2,9 @@
 """Times some dozens of tilings of each case, to judge the cost model and the measured tier.
 
 Each figure is a time divided by that of the best tiling found: `model` for the model's choice,
-`measured` for what the measured tier keeps, and `rescued` for what it keeps when the model
-describes another processor. Only the costly nests count. They run on zeros, on one thread.
+`few` and `many` for what the measured tier keeps after its first and its second contest, and
+`rescued` for the latter when the model describes another processor. Only the costly nests count.
+They run on zeros, on one thread.
 """
 
 from __future__ import annotations
@@ -21,7 +22,9 @@ from race import DTYPES, WORKLOADS, Case
 
 import einsumc
 
-MEASURED_TILINGS = 12
+# The tilings that a contest tries, and whether the model is misinformed.
+CONTESTS = {"few": (12, False), "many": (36, False), "rescued": (36, True)}
+SURVEYS = 3
 SUITES = ("gemm", "everyday", "conv", "shuffled")
 
 # A nest's loop IR, and its estimated and measured seconds.
@@ -40,23 +43,29 @@ def plan_of(case: Case) -> einsumc.Plan:
     return einsumc.compile(case["spec"], *operands, optimize=case.get("path", True), threads=1)
 
 
+def survey(plan: einsumc.Plan, most: int) -> list[list[Tiling]]:
+    """Each tiling's least time in several surveys, since a disturbance may last for much of one."""
+    surveys = [plan._survey(most, False) for _ in range(SURVEYS)]
+    return [
+        [min(repeats, key=lambda tiling: tiling[2]) for repeats in zip(*nest, strict=True)]
+        for nest in zip(*surveys, strict=True)
+    ]
+
+
 def ratios(plan: einsumc.Plan, nests: list[list[Tiling]]) -> list[float]:
     """A kept tiling counts with its time in `nests`, so that a lucky trial does not flatter it."""
     times = {text: seconds for tilings in nests for text, _, seconds in tilings}
     totals = [sum(tilings[0][2] for tilings in nests)]
-    for is_misinformed in (False, True):
-        tried = plan._survey(MEASURED_TILINGS, is_misinformed)
-        kept = [min(tilings, key=lambda tiling: tiling[2]) for tilings in tried]
+    for contest in CONTESTS.values():
+        kept = [min(tilings, key=lambda tiling: tiling[2]) for tilings in plan._survey(*contest)]
         totals.append(sum(times.get(text, seconds) for text, _, seconds in kept))
     best = sum(min(seconds for *_, seconds in tilings) for tilings in nests)
     return [total / best for total in totals]
 
 
 def show(name: str, figures: list[float]) -> None:
-    model, measured, rescued = figures
-    print(
-        f"{name:36} model {model:.2f}  measured {measured:.2f}  rescued {rescued:.2f}", flush=True
-    )
+    named = zip(["model", *CONTESTS], figures, strict=True)
+    print(f"{name:36}", *(f" {title} {figure:.2f}" for title, figure in named), flush=True)
 
 
 def main() -> None:
@@ -65,7 +74,7 @@ def main() -> None:
     )
     parser.add_argument("suites", nargs="*", default=SUITES, help="names, or files of cases")
     parser.add_argument("--match", default="", help="only cases whose name matches this pattern")
-    parser.add_argument("--tilings", type=int, default=40, help="the most to time for each nest")
+    parser.add_argument("--tilings", type=int, default=48, help="the most to time for each nest")
     parser.add_argument("--flops", type=float, default=2e9, help="leave out cases with more")
     parser.add_argument("--json", type=Path, help="write every tiling and its times here")
     options = parser.parse_args()
@@ -78,7 +87,7 @@ def main() -> None:
             if not re.search(options.match, case["name"]):
                 continue
             plan = plan_of(case)
-            if plan.flops <= options.flops and (nests := plan._survey(options.tilings, False)):
+            if plan.flops <= options.flops and (nests := survey(plan, options.tilings)):
                 surveys[case["name"]] = nests
                 rows.append(ratios(plan, nests))
                 show(case["name"], rows[-1])

@@ -81,7 +81,9 @@ pub(crate) fn call(request: &Request<'_>) -> Result<Call> {
         Some((generic, Duty::Specialise)) => {
             prepare(key, request, Some(generic), Tier::Specialised)
         }
-        Some((call, Duty::Measure(tuner, _last_trial))) => Ok(measure(key, request, &call, tuner)),
+        Some((call, Duty::Measure { tuner, tilings, .. })) => {
+            Ok(measure(key, request, &call, tuner, tilings))
+        }
         None => prepare(key, request, None, Tier::Generic),
     }
 }
@@ -168,8 +170,14 @@ fn prepare(key: u64, request: &Request<'_>, generic: Option<Call>, tier: Tier) -
 
 /// Prepares a call's next trial, or else the plan that won, and stores that.
 #[cold]
-fn measure(key: u64, request: &Request<'_>, call: &Call, tuner: Option<Box<Tuner>>) -> Call {
-    match call.plan().expect("a specialised call has a plan").measure(tuner) {
+fn measure(
+    key: u64,
+    request: &Request<'_>,
+    call: &Call,
+    tuner: Option<Box<Tuner>>,
+    tilings: usize,
+) -> Call {
+    match call.plan().expect("a specialised call has a plan").measure(tuner, tilings) {
         Measurement::Trial(trial, runs, tuner) => {
             let trial = Call::planned(trial);
             let mut unused = Some((trial.clone(), tuner));
@@ -181,7 +189,8 @@ fn measure(key: u64, request: &Request<'_>, call: &Call, tuner: Option<Box<Tuner
         Measurement::Winner(plan) => {
             let winner = Call::planned(plan);
             let settle = |entry: &mut Entry| {
-                let standing = std::mem::replace(&mut entry.standing, Standing::Final);
+                let next = entry.standing.after_contest(&winner);
+                let standing = std::mem::replace(&mut entry.standing, next);
                 (standing, std::mem::replace(&mut entry.call, winner.clone()))
             };
             let dropped =

@@ -1,12 +1,13 @@
 //! When a cached call moves up a tier. Each move is paid for by the runs before it.
 
-use crate::pipeline::Tuner;
+use crate::pipeline::{FEW_TILINGS, MANY_TILINGS, Tuner};
 use crate::plan::Call;
 
 /// Trials may cost one part in this many of the time that a plan has run.
 const MEASURING_SHARE: u64 = 10;
-/// A plan that has run for less, about 10 ms, is not likely to run long enough to gain from them.
-const CYCLES_BEFORE_MEASURING: i64 = 30_000_000;
+/// The cycles that a plan runs before each contest, about 10 ms and a second, and the tilings that
+/// it then tries. One that has run for less is not likely to run long enough to gain from them.
+const CONTESTS: [(i64, usize); 2] = [(30_000_000, FEW_TILINGS), (3_000_000_000, MANY_TILINGS)];
 
 /// A call's tier, and its way to the next. All figures are cycles.
 pub(super) enum Standing {
@@ -22,6 +23,8 @@ pub(super) enum Standing {
 }
 
 pub(super) struct Measuring {
+    /// A position in [`CONTESTS`].
+    contest: usize,
     /// What trials may still cost, and what each run adds to that.
     credit: i64,
     each_run: i64,
@@ -41,7 +44,11 @@ pub(super) enum Duty {
     RunTrial(Call),
     Specialise,
     /// Asks the plan for its next measurement, and frees the last trial.
-    Measure(Option<Box<Tuner>>, Option<Call>),
+    Measure {
+        tuner: Option<Box<Tuner>>,
+        tilings: usize,
+        _last_trial: Option<Call>,
+    },
 }
 
 impl Standing {
@@ -49,18 +56,31 @@ impl Standing {
         if let Some((each_run, price)) = call.cycles_lost_and_to_specialise() {
             return Standing::Generic { lost: each_run, each_run, price };
         }
-        let Some((each_run, price)) = call.plan().and_then(|it| it.cycles_to_run_and_to_measure())
-        else {
+        Standing::before_contest(0, call)
+    }
+
+    fn before_contest(contest: usize, call: &Call) -> Standing {
+        let costs = call.plan().and_then(|plan| plan.cycles_to_run_and_to_measure());
+        let Some(((each_run, price), (wait, _))) = costs.zip(CONTESTS.get(contest)) else {
             return Standing::Final;
         };
         Standing::Specialised(Box::new(Measuring {
-            credit: -CYCLES_BEFORE_MEASURING / MEASURING_SHARE as i64,
+            contest,
+            credit: -wait / MEASURING_SHARE as i64,
             each_run: (each_run / MEASURING_SHARE) as i64,
             price: price as i64,
             trial: None,
             tuner: None,
             is_waiting: false,
         }))
+    }
+
+    /// What follows once `winner` has won the present contest.
+    pub fn after_contest(&self, winner: &Call) -> Standing {
+        match self {
+            Standing::Specialised(it) => Standing::before_contest(it.contest + 1, winner),
+            _ => Standing::Final,
+        }
     }
 
     pub fn is_generic(&self) -> bool {
@@ -111,6 +131,40 @@ impl Measuring {
         }
         self.credit -= self.price;
         self.is_waiting = true;
-        Duty::Measure(self.tuner.take(), self.trial.take().map(|(trial, _)| trial))
+        Duty::Measure {
+            tuner: self.tuner.take(),
+            tilings: CONTESTS[self.contest].1,
+            _last_trial: self.trial.take().map(|(trial, _)| trial),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use einsumc_ir::DType;
+
+    use super::*;
+    use crate::array::Layout;
+    use crate::options::Options;
+    use crate::plan::Plan;
+    use crate::syntax::Spec;
+
+    #[test]
+    fn a_second_contest_comes_much_later_with_more_tilings_and_is_the_last() {
+        let layouts = [(); 2].map(|()| Layout::row_major(DType::F64, &[200, 200]).unwrap());
+        let plan = Plan::new(&Spec::parse("ij,jk").unwrap(), &layouts, &Options::new());
+        let call = Call::planned(plan.unwrap());
+        let mut standing = Standing::of(&call);
+        let [first, second] = [(); 2].map(|()| {
+            let contest = (0..100_000).find_map(|runs| match standing.count_run() {
+                Duty::Measure { tilings, .. } => Some((runs, tilings)),
+                _ => None,
+            });
+            standing = standing.after_contest(&call);
+            contest.unwrap()
+        });
+        assert_eq!([first.1, second.1], [FEW_TILINGS, MANY_TILINGS]);
+        assert!(second.0 > 50 * first.0, "{first:?}, {second:?}");
+        assert!(matches!(standing, Standing::Final));
     }
 }

@@ -24,7 +24,7 @@ use executable::Engine;
 pub(crate) use executable::Executable;
 pub(crate) use rehearsal::rehearse;
 pub(crate) use search::{Ordered, prescribes_path};
-pub(crate) use tuner::{TILINGS, Tuner};
+pub(crate) use tuner::{FEW_TILINGS, MANY_TILINGS, Tuner};
 pub use types::result_type;
 pub(crate) use types::{arithmetic, chosen_type, settle, signature, signature_of};
 
@@ -228,7 +228,7 @@ pub(crate) fn executable(
     if choices.given_threads()?.is_none() {
         executable.follow_default_threads(threads);
     }
-    let tuner = choices.tune.then(|| Tuner::new(&executable, &target, TILINGS));
+    let tuner = choices.tune.then(|| Tuner::new(&executable, &target, MANY_TILINGS));
     let Some(mut tuner) = tuner.flatten() else { return Ok(executable) };
     rehearse(&mut tuner, &executable, monitor)?;
     tuner.winner(&executable)

@@ -18,12 +18,14 @@ use crate::runtime::stopwatch::Stopwatch;
 use crate::target::Target;
 use crate::tiling;
 
-/// The tilings that a nest tries, the model's choice among them.
-pub(crate) const TILINGS: usize = 12;
-/// After each has had a trial, this many of the fastest and the model's choice get another, so that
+/// The tilings that a nest tries: a few at first, and many if its plan goes on running or the
+/// caller asks for measurements.
+pub(crate) const FEW_TILINGS: usize = 12;
+pub(crate) const MANY_TILINGS: usize = 36;
+/// After each has had a trial, this many of the fastest and the first get another, so that
 /// no single disturbance decides.
-const FINALISTS: usize = 2;
-/// A rival has to take less than this share of the time of the model's choice.
+const FINALISTS: usize = 3;
+/// A rival has to take less than this share of the time of the first.
 const MARGIN: f64 = 0.98;
 /// A shorter nest cannot be timed well, and has little to gain.
 const LEAST_CYCLES: u64 = 2000;
@@ -49,7 +51,7 @@ pub(crate) struct Tuner {
 /// The tilings of one nest.
 pub(crate) struct Contest {
     nest: usize,
-    /// The model's choice is the first.
+    /// The first is the model's choice, or an earlier winner.
     pub tilings: Vec<Nest>,
     /// For each, the least that it has taken in a run.
     pub nanos: Vec<u64>,
@@ -101,6 +103,16 @@ impl Tuner {
             trials: 0,
             stopwatch: None,
         })
+    }
+
+    /// Has the tilings that the executable runs now go first, so that they stay unless beaten.
+    pub fn favour_present_tilings(&mut self) {
+        for contest in &mut self.contests {
+            let present = &self.schedule.nests.tiled()[contest.nest];
+            contest.tilings.retain(|tiling| !tiling::is_same(tiling, present));
+            contest.tilings.insert(0, present.clone());
+            contest.nanos.resize(contest.tilings.len(), u64::MAX);
+        }
     }
 
     /// How often each trial should run.

@@ -6,7 +6,7 @@ use super::Plan;
 use crate::error::Result;
 use crate::host::compiling;
 use crate::machine_model::REFERENCE;
-use crate::pipeline::{Executable, TILINGS, Tuner, rehearse};
+use crate::pipeline::{Executable, Tuner, rehearse};
 
 /// One tiling of a nest, as [`Plan::survey`] found it.
 #[doc(hidden)]
@@ -57,11 +57,16 @@ impl Plan {
         Some((executable.cycles(), Tuner::cycles_to_prepare(executable).filter(|_| is_open)?))
     }
 
-    /// Takes the tuner of the last trial, if there was one. Should anything fail, this plan wins.
-    pub(crate) fn measure(&self, tuner: Option<Box<Tuner>>) -> Measurement {
+    /// Takes the tuner of the last trial, or else starts one for so many tilings. Should anything
+    /// fail, this plan wins.
+    pub(crate) fn measure(&self, tuner: Option<Box<Tuner>>, tilings: usize) -> Measurement {
         let executable = &self.compiled.executable;
         let next = compiling(|| {
-            let start = || Tuner::new(executable, &executable.target(), TILINGS).map(Box::new);
+            let start = || {
+                let mut tuner = Tuner::new(executable, &executable.target(), tilings)?;
+                tuner.favour_present_tilings();
+                Some(Box::new(tuner))
+            };
             let mut tuner = tuner.or_else(start)?;
             Some(match tuner.next_trial(executable) {
                 Some(trial) => Measurement::Trial(self.running(trial)?, tuner.runs(), tuner),

@@ -68,7 +68,8 @@ fn pool(contraction: &Contraction, target: &Target, setting: Setting, tiles: usi
     nests.into_iter().map(|(_, nest)| nest).chain(variants).collect()
 }
 
-fn is_same(a: &Nest, b: &Nest) -> bool {
+/// Whether two nests of one contraction run the same code.
+pub(crate) fn is_same(a: &Nest, b: &Nest) -> bool {
     (a.registers, &a.loops, &a.packs, &a.kernel) == (b.registers, &b.loops, &b.packs, &b.kernel)
 }
 

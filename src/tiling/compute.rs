@@ -185,7 +185,9 @@ fn finishing(space: &IterationSpace, lanes: &Vectorisation, store: Instructions)
 fn lines_touched_once(space: &IterationSpace, operand: usize, lengths: &[usize]) -> f64 {
     let footprint = Footprint::of(space, operand, lengths);
     let unfollowed = space.sources[operand].map_or(0.0, |_| footprint.unfollowed_runs());
-    footprint.lines() + UNFOLLOWED_RUN * unfollowed
+    let suffers = operand == OUTPUT || space.sources[operand].is_some();
+    let each = if suffers && footprint.share_of_l1(space) > CROWDING { CROWDED_LINE } else { 1.0 };
+    footprint.lines() * each + UNFOLLOWED_RUN * unfollowed
 }
 
 fn slowdown_from_crowding(space: &IterationSpace, input: usize, lengths: &[usize]) -> f64 {

@@ -31,7 +31,7 @@ mod vectorisation;
 pub(crate) use einsumc_ir::loops::Setting;
 use einsumc_ir::loops::{Contraction, Nest};
 
-pub(crate) use self::alternatives::alternatives;
+pub(crate) use self::alternatives::{alternatives, is_same};
 use self::blocking::Blocking;
 use self::search::Choice;
 use self::shortlist::{Breadth, shortlist};

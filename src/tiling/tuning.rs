@@ -13,8 +13,8 @@ pub(super) const SHORT_SUM: f64 = 16.0;
 pub(super) const EXPOSED_CORE: f64 = 0.15;
 pub(super) const EXPOSED_L2: f64 = 0.25;
 pub(super) const EXPOSED_MEMORY: f64 = 0.33;
-/// Blends and shuffles mostly run on other pipes than multiply-adds; this much of one does not.
-pub(super) const SHUFFLE: f64 = 0.8;
+/// A blend or a shuffle, with the mask or the register that it waits for, beside a multiply-add.
+pub(super) const SHUFFLE: f64 = 1.2;
 /// Instructions that halve a sum across lanes.
 pub(super) const FOLD: f64 = 3.0;
 /// Instructions that widen a loaded vector, and that join the accumulators of a complex cell.
@@ -55,10 +55,12 @@ pub(super) const MOST_MAPPED_VECTORS: usize = 48;
 
 /// A tile that occupies more than this share of the L1 cache loses lines that are still in use,
 /// which slows its arithmetic by the factor below.
-pub(super) const CROWDING: f64 = 0.5;
+pub(super) const CROWDING: f64 = 0.75;
 pub(super) const CROWDED: f64 = 1.08;
 /// With more rows in one set than the cache has ways, every load misses.
 pub(super) const THRASHING: f64 = 2.0;
+/// In touched lines, for each line that such a tile writes, or has no room to prefetch.
+pub(super) const CROWDED_LINE: f64 = 4.0;
 pub(super) const L2_WAYS: usize = 8;
 /// The share of the L2 cache that one block's operands may fill: replacement is not perfect.
 pub(super) const L2_SHARE: f64 = 0.65;
@@ -86,20 +88,20 @@ pub(super) const BURST: f64 = 0.6;
 pub(super) const PACK_START_FACTOR: f64 = 0.7;
 
 /// Prefetches run this many bytes ahead, which covers the latency of memory at its bandwidth.
-pub(super) const PREFETCH_AHEAD: f64 = 2048.0;
+pub(super) const PREFETCH_AHEAD: f64 = 4096.0;
 /// And at least this many along each run.
 pub(super) const PREFETCH_EACH: f64 = 256.0;
 /// They step along a loop only if it is this many times longer, since they overshoot its end.
 pub(super) const PREFETCH_LOOP: f64 = 5.0;
 /// Further ahead than this, a line would be evicted again before its use.
-pub(super) const PREFETCH_MOST: f64 = 32768.0;
+pub(super) const PREFETCH_MOST: f64 = 49152.0;
 /// Runs of this many bytes, read some lines at a time, are what the hardware prefetcher is best at.
 pub(super) const PREFETCH_NEEDLESS_RUN: f64 = 16384.0;
 /// In work too large for any cache, prefetches only slow down runs this long that are read in order.
 pub(super) const UNCACHED_BYTES: f64 = 25_000_000.0;
 pub(super) const PREFETCH_HARMFUL_RUN: f64 = 4096.0;
 /// A smaller operand comes from a cache fast enough for prefetches to cost more than they save.
-pub(super) const PREFETCH_LEAST: f64 = 6_000_000.0;
+pub(super) const PREFETCH_LEAST: f64 = 3_000_000.0;
 /// A line that is used more often than this has its miss hidden, and the prefetch only repeats.
 pub(super) const PREFETCH_REUSE: f64 = 10.0;
 
@@ -138,7 +140,7 @@ pub(super) const LEAST_VECTOR_BYTES: usize = 32;
 /// With a sum this short, most accesses are in place, where each 512-bit one straddles two lines.
 /// Those take this much longer than the model makes out.
 pub(super) const SHALLOW_SUM: f64 = 32.0;
-pub(super) const STRADDLING: f64 = 1.15;
+pub(super) const STRADDLING: f64 = 1.3;
 /// An alternative counts as this much dearer for each way in which it is like an earlier one.
 pub(super) const LIKENESS: f64 = 1.1;
 /// Blocks for an L2 cache so many times its size are among the alternatives.
