@@ -83,6 +83,7 @@ impl FromStr for Isa {
 
 /// The encodings of the instructions that multiply groups of integers and accumulate at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "only x86-64 has them"))]
 pub(crate) enum Vnni {
     Vex,
     Evex,

@@ -16,9 +16,12 @@ pub(super) fn triangle(
     if cycles < CYCLES_WORTH_HALVING || space.depth < DEPTH_WORTH_HALVING {
         return None;
     }
-    // The axis that the kept input lacks already has the innermost loop.
     let own = contraction.symmetric_axes()?;
     let (rows, columns) = (own[1 - blocking.kept], own[blocking.kept]);
+    // The rows have the innermost loop, unless both inputs are broadcast along another axis.
+    if blocking.loops[0] != rows {
+        return None;
+    }
     let grain = &blocking.micro_kernel.grain;
     let rows = Cut { axis: rows, length: STRIP_ROWS.next_multiple_of(grain[rows]) };
     let columns = Cut { axis: columns, length: grain[columns] };

@@ -1,6 +1,8 @@
 //! One array as both operands, of which only half the products are computed.
 
-use einsumc::{AsView, AsViewMut, Element, Operands, Options, Plan, Semiring, Spec, Stage, Tensor};
+use einsumc::{
+    AsView, AsViewMut, Element, Operands, Options, Plan, Semiring, Spec, Stage, Tensor, View,
+};
 use num_complex::Complex;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
@@ -78,4 +80,24 @@ fn a_result_that_is_not_symmetric_is_computed_whole() {
         out
     });
     assert!(same.as_bytes() == apart.as_bytes());
+}
+
+#[test]
+fn broadcast_axes_are_no_obstacle() {
+    let elements: Vec<f64> = (0..1 << 19).map(|n| f64::from(n % 7)).collect();
+    let cases: [(&str, &[usize], &[isize]); 3] = [
+        ("ibk,jbk->ij", &[128, 2, 4096], &[4096, 0, 1]),
+        ("ik,jk->ij", &[128, 8192], &[1, 0]),
+        ("bik,bjk->ijb", &[40, 128, 64], &[0, 64, 1]),
+    ];
+    for (spec, shape, strides) in cases {
+        let view = View::strided(&elements, 0, shape, strides).unwrap();
+        let labels = spec.split(',').next().unwrap();
+        let dense = einsumc::einsum(&format!("{labels}->{labels}"), [&view]).unwrap();
+        let expected = einsumc::einsum(spec, [&dense, &dense.clone()]).unwrap();
+        assert!(
+            einsumc::einsum(spec, [&view; 2]).unwrap().as_bytes() == expected.as_bytes(),
+            "{spec}"
+        );
+    }
 }
