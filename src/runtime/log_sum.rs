@@ -163,7 +163,10 @@ fn share<I: ExactSizeIterator + Send>(workers: usize, tasks: I, body: impl Fn(I:
     team::share(workers.min(count), count, &|_, _| {
         let task = tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
         #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") {
+        if is_x86_feature_detected!("avx512f") {
+            // SAFETY: the processor has the feature.
+            return task.map(|task| unsafe { with_avx512(&body, task) }).is_some();
+        } else if is_x86_feature_detected!("avx2") {
             // SAFETY: the processor has the feature.
             return task.map(|task| unsafe { with_avx2(&body, task) }).is_some();
         }
@@ -174,5 +177,11 @@ fn share<I: ExactSizeIterator + Send>(workers: usize, tasks: I, body: impl Fn(I:
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2")]
 fn with_avx2<Task>(body: &impl Fn(Task), task: Task) {
+    body(task);
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f")]
+fn with_avx512<Task>(body: &impl Fn(Task), task: Task) {
     body(task);
 }
