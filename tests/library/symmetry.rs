@@ -93,7 +93,7 @@ fn broadcast_axes_are_no_obstacle() {
     for (spec, shape, strides) in cases {
         let view = View::strided(&elements, 0, shape, strides).unwrap();
         let labels = spec.split(',').next().unwrap();
-        let dense = einsumc::einsum(&format!("{labels}->{labels}"), [&view]).unwrap();
+        let dense = einsumc::einsum(format!("{labels}->{labels}"), [&view]).unwrap();
         let expected = einsumc::einsum(spec, [&dense, &dense.clone()]).unwrap();
         assert!(
             einsumc::einsum(spec, [&view; 2]).unwrap().as_bytes() == expected.as_bytes(),
