@@ -38,12 +38,14 @@ pub fn compare(reference: &Plan, tested: &Plan, [alpha, beta]: [i8; 2]) -> Optio
     let arrays = reference.operands().iter().enumerate().map(|(seed, it)| Array::new(it, seed));
     let operands: Vec<Array> = arrays.collect::<Option<_>>()?;
     let views: Vec<_> = operands.iter().map(Array::view).collect();
+    let outputs = || reference.outputs().iter().map(|it| Array::new(it, operands.len()));
     if reference.strips_exponent() {
+        // Each slice goes over the whole result, however few terms it has, so that has to be small.
+        outputs().try_for_each(|output| output.map(drop))?;
         let strip = |plan: &Plan| Some(accepted(plan.run_strip_exponent(&views))?.binary_exponent);
         let (expected, found) = (strip(reference)?, strip(tested)?);
         assert!(expected == found || expected >= LEAST_INEXACT.log2() as i64);
     }
-    let outputs = || reference.outputs().iter().map(|it| Array::new(it, operands.len()));
     let run = |plan: &Plan| {
         let mut outputs: Vec<Array> = outputs().collect::<Option<_>>()?;
         let mut outs: Vec<_> = outputs.iter_mut().map(Array::view_mut).collect();
