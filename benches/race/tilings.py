@@ -52,13 +52,17 @@ def survey(plan: einsumc.Plan, most: int) -> list[list[Tiling]]:
     ]
 
 
+def seconds_of_winner(trials: list[Tiling], surveyed: list[Tiling]) -> float:
+    """It counts with its time in the same nest's survey, so a lucky trial does not flatter it."""
+    winner, _, in_trial = min(trials, key=lambda tiling: tiling[2])
+    return next((seconds for text, _, seconds in surveyed if text == winner), in_trial)
+
+
 def ratios(plan: einsumc.Plan, nests: list[list[Tiling]]) -> list[float]:
-    """A kept tiling counts with its time in `nests`, so that a lucky trial does not flatter it."""
-    times = {text: seconds for tilings in nests for text, _, seconds in tilings}
     totals = [sum(tilings[0][2] for tilings in nests)]
     for contest in CONTESTS.values():
-        kept = [min(tilings, key=lambda tiling: tiling[2]) for tilings in plan._survey(*contest)]
-        totals.append(sum(times.get(text, seconds) for text, _, seconds in kept))
+        pairs = zip(plan._survey(*contest), nests, strict=True)
+        totals.append(sum(seconds_of_winner(trials, surveyed) for trials, surveyed in pairs))
     best = sum(min(seconds for *_, seconds in tilings) for tilings in nests)
     return [total / best for total in totals]
 
