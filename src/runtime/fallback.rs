@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 use std::{ptr, slice};
 
 use einsumc_ir::tensor::{
-    Call, Destination, Exponent, Home, InterpretError, Program, Source, Update, Value,
+    Block, Call, Destination, Exponent, Home, InterpretError, Op, Program, Source, Update, Value,
     interpret_stripping, row_major_strides,
 };
 
@@ -15,8 +15,8 @@ use super::execute::{Arguments, Control, cancellation};
 use crate::error::{Error, ErrorKind, Result};
 use crate::host::stack::{RUN_BYTES, with_room};
 
-/// The interpreter takes about this long for each term.
-const CYCLES_PER_TERM: u64 = 50;
+/// The interpreter takes about this long for each step: a term that it adds, or a cell that it clears.
+const CYCLES_PER_STEP: u64 = 50;
 
 pub(crate) struct Fallback {
     /// With the strides of the copies.
@@ -105,12 +105,31 @@ impl Fallback {
     }
 
     pub fn cycles(&self) -> u64 {
-        let cycles = self.program.ops.iter().map(|op| {
-            let extents = op.distinct_labels().into_iter().map(|it| self.program.extent(it) as u64);
-            extents.fold(CYCLES_PER_TERM, u64::saturating_mul)
+        let program = &self.program;
+        let steps = program.stages().map(|(ops, region)| {
+            steps_in_stage(program, &program.ops[ops], region.map_or(&[], |it| &it.blocks))
         });
-        cycles.fold(0, u64::saturating_add)
+        steps.fold(0, u64::saturating_add).saturating_mul(CYCLES_PER_STEP)
     }
+}
+
+/// Each slice clears the inner values anew, and repeats the ops that lack one of its labels.
+fn steps_in_stage(program: &Program, ops: &[Op], blocks: &[Block]) -> u64 {
+    let Some((last, others)) = ops.split_last() else { return 0 };
+    let count = |block: &Block| program.extent(block.label).div_ceil(block.length) as u64;
+    let cells = |op: &Op| program.value(op.result.value).element_count() as u64;
+    let terms = |op: &Op| {
+        let labels = op.distinct_labels();
+        let repeats = blocks.iter().filter(|block| !labels.contains(&block.label)).map(count);
+        let extents = labels.iter().map(|&label| program.extent(label) as u64);
+        extents.chain(repeats).fold(1, u64::saturating_mul)
+    };
+    if terms(last) == 0 {
+        return cells(last);
+    }
+    let slices = blocks.iter().map(count).fold(1, u64::saturating_mul);
+    let inner = others.iter().map(|op| terms(op).max(cells(op).saturating_mul(slices)));
+    inner.fold(terms(last).max(cells(last)), u64::saturating_add)
 }
 
 impl Operand {

@@ -210,3 +210,17 @@ fn a_cost_function_sees_the_labels_of_each_candidate_by_name() {
         assert!(seen.contains("bcdefgh") && !seen.contains(['i', 'j']), "{seen}");
     }
 }
+
+#[test]
+fn an_interpreted_plan_expects_to_clear_its_inner_values_in_every_slice() {
+    let [narrow, wide] = [2, 200_000].map(|cells| {
+        let text = format!(
+            "einsumc-ir 1 arithmetic f64 labels n = 1000, i = 2
+            input %x: f64[1000, 2] arena %t: f64[1, {cells}] offset 0 output %y: f64[2]
+            for n step 1 {{ %t[n, i] = permute %x[n, i]  %y[i] = reduce %t[n, i] over n }}"
+        );
+        let options = Options::new().isa(einsumc::Isa::Interpret);
+        Plan::from_ir(&text, &options).unwrap().estimated_seconds()
+    });
+    assert!(wide > 10_000.0 * narrow, "{wide} against {narrow}");
+}

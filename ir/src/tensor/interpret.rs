@@ -189,10 +189,12 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
             true => self.prepare(last)?,
             false => self.clear(last)?,
         };
+        // If the last op has no terms, nothing reads the slices, however many there are.
+        let mut has_slice = !self.is_empty(last);
         for block in blocks {
             self.enter_block(block, 0);
         }
-        loop {
+        while has_slice {
             self.poll(1)?;
             for op in others {
                 let write = self.prepare(op)?;
@@ -203,9 +205,7 @@ impl<'a, T: Scalar> Interpreter<'a, T> {
                 self.align(last);
             }
             self.run_op(last, write)?;
-            if !self.next_block(blocks) {
-                break;
-            }
+            has_slice = self.next_block(blocks);
         }
         for block in blocks {
             self.ranges[block.label.index()] = 0..self.program.extent(block.label);

@@ -160,6 +160,14 @@ fn a_region_accumulates_over_its_blocks_and_updates_once() {
 }
 
 #[test]
+fn a_region_without_terms_visits_none_of_its_blocks() {
+    let text = "arithmetic i32 update scale-add labels n = 9007199254740991, j = 0
+        input %x: i32[2, 2] arena %t: i32[2, 2] offset 0 output %y: i32[2]
+        for n step 2 { %t[n, j] = permute %x[n, j]  %y[j] = reduce %t[n, j] over n }";
+    gives(text, &[&[1.0, 2.0, 3.0, 4.0]], &[27.0, 27.0]);
+}
+
+#[test]
 fn long_sums_are_blocked() {
     // In order, this sum is off by about 1%.
     let text = "arithmetic f32 labels i = 1024, j = 1024
