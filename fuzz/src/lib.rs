@@ -57,9 +57,16 @@ pub fn compare(reference: &Plan, tested: &Plan, [alpha, beta]: [i8; 2]) -> Optio
         Some(outputs)
     };
     let (expected, found) = (run(reference)?, run(tested)?);
-    let is_rounded = reference.text(Stage::Ir).ok()?.contains("\nsemiring log-sum-exp\n");
+    let is_rounded = rounds_small_integers(&reference.text(Stage::Ir).ok()?);
     for (found, expected) in found.iter().zip(&expected) {
         found.assert_matches(expected, is_rounded);
     }
     Some(())
+}
+
+/// Whether a program takes logarithms, or has a coefficient with so many binary places that
+/// its products round. Then the order of a sum shows in its last bits.
+fn rounds_small_integers(ir: &str) -> bool {
+    let mut numbers = ir.split([' ', '(', ',', ')']).filter_map(|word| word.parse::<f64>().ok());
+    ir.contains("\nsemiring log-sum-exp\n") || numbers.any(|number| (4.0 * number).fract() != 0.0)
 }
