@@ -27,6 +27,9 @@ impl Segments {
     pub const EMPTY: Segments = Segments { keys: [Vec::new(), Vec::new()], random: 0 };
 
     pub fn add(&mut self, key: u64, is_protected: bool) -> Slot {
+        // A hit may protect a key, and must not allocate.
+        let [probation, protected] = &mut self.keys;
+        protected.reserve(probation.len() + 1);
         let keys = &mut self.keys[usize::from(is_protected)];
         keys.push(key);
         Slot { is_protected, position: keys.len() - 1 }

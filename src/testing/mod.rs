@@ -50,6 +50,31 @@ pub fn command(program: impl AsRef<OsStr>) -> Command {
     command
 }
 
+/// Runs the calling test again in a process of its own, with these variables, and there calls `body`.
+pub fn in_own_process(variables: &[(&str, &str)], body: impl FnOnce()) {
+    const CASE: &str = "EINSUMC_TEST_PROCESS";
+    let case = format!("{variables:?}");
+    if let Ok(wanted) = std::env::var(CASE) {
+        if wanted == case {
+            body();
+        }
+        return;
+    }
+    let output = command(std::env::current_exe().unwrap())
+        .args(["--exact", std::thread::current().name().unwrap()])
+        .env_remove("EINSUMC_THREADS")
+        .env_remove("OMP_NUM_THREADS")
+        .envs(variables.iter().copied())
+        .env(CASE, &case)
+        .output()
+        .unwrap();
+    let [out, errors] = [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
+    for line in errors.lines().filter(|line| line.starts_with("skipped in ")) {
+        report_skipped(line.split_once(": ").unwrap().1);
+    }
+    assert!(out.contains("ok. 1 passed"), "{case}: {}\n{out}{errors}", output.status);
+}
+
 /// Has a system call fail with `error` on this thread alone, as a sandbox may: always, or if its
 /// third argument has one of `flags`. Where that cannot be done, the test says that it was skipped.
 #[cfg(target_os = "linux")]

@@ -14,30 +14,7 @@ mod threads;
 
 use einsumc::{Isa, Options, Plan, Spec, Tensor};
 
-/// Runs the calling test again in a process of its own, with these variables, and there calls `body`.
-fn in_own_process(variables: &[(&str, &str)], body: impl FnOnce()) {
-    const CASE: &str = "EINSUMC_TEST_PROCESS";
-    let case = format!("{variables:?}");
-    if let Ok(wanted) = std::env::var(CASE) {
-        if wanted == case {
-            body();
-        }
-        return;
-    }
-    let output = testing::command(std::env::current_exe().unwrap())
-        .args(["--exact", std::thread::current().name().unwrap()])
-        .env_remove("EINSUMC_THREADS")
-        .env_remove("OMP_NUM_THREADS")
-        .envs(variables.iter().copied())
-        .env(CASE, &case)
-        .output()
-        .unwrap();
-    let [out, errors] = [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
-    for line in errors.lines().filter(|line| line.starts_with("skipped in ")) {
-        testing::report_skipped(line.split_once(": ").unwrap().1);
-    }
-    assert!(out.contains("ok. 1 passed"), "{case}: {}\n{out}{errors}", output.status);
-}
+use self::testing::in_own_process;
 
 fn runnable_isas() -> impl Iterator<Item = Isa> {
     Isa::ALL.iter().copied().filter(|&isa| testing::can_run(isa))

@@ -6,6 +6,7 @@ use std::cell::Cell;
 use einsumc::{AsView, AsViewMut, ErrorKind, Options, Plan, Tensor, View};
 
 use crate::plans::{TETRAHEDRON, tetrahedron};
+use crate::testing::in_own_process;
 use crate::{assert_refused, every_isa, ones};
 
 struct Counting;
@@ -43,13 +44,20 @@ fn bytes_allocated_by(action: impl FnOnce()) -> usize {
     ALLOCATED.get().wrapping_sub(before)
 }
 
+/// Alone, since other tests would take the memory that runs keep, and evict the plans.
 #[test]
 fn a_warm_run_into_a_given_output_allocates_nothing() {
+    in_own_process(&[], assert_warm_runs_allocate_nothing);
+}
+
+fn assert_warm_runs_allocate_nothing() {
     let options = Options::new().threads(1);
     let many = ["ij"; 20].join(",") + "->i";
     for (spec, operands) in [
         ("ij,jk->ik", vec![ones(&[4, 4]); 2]),
         ("ji,kj->ik", vec![ones(&[200, 200]); 2]),
+        // So long that its first call is specialised, and its second protects it in the cache.
+        ("ij,jk->ik", vec![ones(&[400, 400]); 2]),
         ("abcdefghij->jihgfedcba", vec![ones(&[2; 10])]),
         ("o=+k,c; k,c => o,", vec![ones(&[50, 4]), ones(&[3, 4])]),
         (TETRAHEDRON, tetrahedron(6)),
