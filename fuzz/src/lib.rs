@@ -67,6 +67,8 @@ pub fn compare(reference: &Plan, tested: &Plan, [alpha, beta]: [i8; 2]) -> Optio
 /// Whether a program takes logarithms, or has a coefficient with so many binary places that
 /// its products round. Then the order of a sum shows in its last bits.
 fn rounds_small_integers(ir: &str) -> bool {
-    let mut numbers = ir.split([' ', '(', ',', ')']).filter_map(|word| word.parse::<f64>().ok());
+    // A label may be called `inf` or `nan`, but none has a decimal point or a signed exponent.
+    let words = ir.split([' ', '(', ',', ')']).filter(|word| word.contains(['.', '-']));
+    let mut numbers = words.filter_map(|word| word.parse::<f64>().ok());
     ir.contains("\nsemiring log-sum-exp\n") || numbers.any(|number| (4.0 * number).fract() != 0.0)
 }
