@@ -10,7 +10,7 @@ use einsumc_ir::{DType, real_type};
 use rustc_hash::FxHashSet;
 
 use super::dataflow::{Dataflow, bytes, volume};
-use super::region::{Group, block_count, block_length, enclose};
+use super::region::{Group, block_length, enclose};
 use crate::machine_model::{CACHE_LINE, REFERENCE};
 
 /// What the intermediates of one block may take together: a part of any current L2 cache.
@@ -136,7 +136,7 @@ impl Fuser<'_> {
                 let block = self.cut(label, excess);
                 (
                     self.overhead(ops, &[block])
-                        / block_count(self.program, &block).min(excess).ln(),
+                        / (self.program.block_count(&block) as f64).min(excess).ln(),
                     label,
                 )
             })
@@ -201,8 +201,8 @@ impl Fuser<'_> {
 
     /// The cycles that blocking adds.
     fn overhead(&self, ops: &[usize], blocks: &[Block]) -> f64 {
-        let calls =
-            ops.len() as f64 * blocks.iter().map(|b| block_count(self.program, b)).product::<f64>();
+        let calls = ops.len() as f64
+            * blocks.iter().map(|b| self.program.block_count(b) as f64).product::<f64>();
         let inputs = ops.iter().flat_map(|&op| &self.program.ops[op].inputs);
         let outside = inputs.filter(|input| !self.is_local(ops, input));
         let reading: f64 = outside.map(|input| self.extra_traffic(input, blocks)).sum();
@@ -214,7 +214,7 @@ impl Fuser<'_> {
     fn extra_traffic(&self, access: &Access, blocks: &[Block]) -> f64 {
         let (value, size) = (self.program.value(access.value), bytes(self.program, access));
         let lacking = blocks.iter().filter(|block| !has(access, block.label));
-        let visits: f64 = lacking.map(|block| block_count(self.program, block)).product();
+        let visits: f64 = lacking.map(|block| self.program.block_count(block) as f64).product();
         let rate =
             if size <= 2.0 * BLOCK_BYTES { CACHE_CYCLES } else { MEMORY_CYCLES + CACHE_CYCLES };
 

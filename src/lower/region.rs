@@ -56,10 +56,6 @@ fn shrink_to_blocks(program: &mut Program, group: &Group) {
     }
 }
 
-pub(super) fn block_count(program: &Program, block: &Block) -> f64 {
-    program.extent(block.label).div_ceil(block.length) as f64
-}
-
 /// A length from half of `most` to `most`. A divisor spares the code for a short last block.
 pub(super) fn block_length(extent: usize, most: usize) -> usize {
     let divisor = |longest: usize, shortest: usize, step| {

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::arena::{footprint, peak_bytes};
 use super::dataflow::{Dataflow, bytes, volume};
-use super::region::{Group, block_count, block_length, enclose};
+use super::region::{Group, block_length, enclose};
 use crate::error::{Error, ErrorKind, Result};
 use crate::path::MOST_SLICES;
 
@@ -122,7 +122,7 @@ impl<'a> Slicer<'a> {
     }
 
     fn count(&self) -> f64 {
-        self.blocks.iter().map(|block| block_count(self.program, block)).product()
+        self.blocks.iter().map(|block| self.program.block_count(block) as f64).product()
     }
 
     /// By op: whether its result differs from slice to slice.

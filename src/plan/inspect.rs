@@ -157,11 +157,7 @@ fn axes_of(label: Label, tensor: &Subscripts) -> Option<Vec<usize>> {
 }
 
 fn flops(program: &Program, op: &Op, blocks: &[Block]) -> f64 {
-    let labels = op.distinct_labels();
-    let lacked = blocks.iter().filter(|block| !labels.contains(&block.label));
-    let repeats = lacked.map(|block| program.extent(block.label).div_ceil(block.length));
-    let extents = labels.iter().map(|&label| program.extent(label));
-    let terms: f64 = extents.chain(repeats).map(|count| count as f64).product();
+    let terms = program.terms(op, blocks);
     let (combine, reduce) = match (kind_of(program.arithmetic), program.semiring) {
         (Kind::Complex, Semiring::SumProduct) => (6, 2),
         (Kind::Complex, _) => (2, 2),

@@ -116,18 +116,13 @@ impl Fallback {
 /// Each slice clears the inner values anew, and repeats the ops that lack one of its labels.
 fn steps_in_stage(program: &Program, ops: &[Op], blocks: &[Block]) -> u64 {
     let Some((last, others)) = ops.split_last() else { return 0 };
-    let count = |block: &Block| program.extent(block.label).div_ceil(block.length) as u64;
     let cells = |op: &Op| program.value(op.result.value).element_count() as u64;
-    let terms = |op: &Op| {
-        let labels = op.distinct_labels();
-        let repeats = blocks.iter().filter(|block| !labels.contains(&block.label)).map(count);
-        let extents = labels.iter().map(|&label| program.extent(label) as u64);
-        extents.chain(repeats).fold(1, u64::saturating_mul)
-    };
+    let terms = |op: &Op| program.terms(op, blocks) as u64;
     if terms(last) == 0 {
         return cells(last);
     }
-    let slices = blocks.iter().map(count).fold(1, u64::saturating_mul);
+    let counts = blocks.iter().map(|block| program.block_count(block) as u64);
+    let slices = counts.fold(1, u64::saturating_mul);
     let inner = others.iter().map(|op| terms(op).max(cells(op).saturating_mul(slices)));
     inner.fold(terms(last).max(cells(last)), u64::saturating_add)
 }

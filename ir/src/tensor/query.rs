@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::{Access, Home, Label, Load, Op, Program, Region, Rescaling, Update, Value, ValueId};
+use super::{
+    Access, Block, Home, Label, Load, Op, Program, Region, Rescaling, Update, Value, ValueId,
+};
 use crate::{DType, Kind, kind_of};
 
 /// Every arena offset is a multiple of this: a cache line, and the widest vector.
@@ -19,6 +21,20 @@ impl Program {
     #[inline]
     pub fn extent(&self, label: Label) -> usize {
         self.labels[label.index()].extent
+    }
+
+    /// How many such blocks cover their label.
+    pub fn block_count(&self, block: &Block) -> usize {
+        self.extent(block.label).div_ceil(block.length)
+    }
+
+    /// The terms of an op in a region of these blocks. It is repeated for each block of a label
+    /// that it lacks.
+    pub fn terms(&self, op: &Op, blocks: &[Block]) -> f64 {
+        let labels = op.distinct_labels();
+        let lacked = blocks.iter().filter(|block| !labels.contains(&block.label));
+        let extents = labels.iter().map(|&label| self.extent(label));
+        extents.chain(lacked.map(|block| self.block_count(block))).map(|it| it as f64).product()
     }
 
     /// By position.
