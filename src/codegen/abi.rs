@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
-use einsumc_ir::loops::{MAX_AXES, Offsets};
+use einsumc_ir::loops::{MAX_AXES, MAX_READAHEAD_LOOPS, Offsets};
 
 /// Runs one task of a nest, given the address of its first element in each operand.
 #[cfg(target_arch = "x86_64")]
@@ -25,6 +25,10 @@ pub(crate) struct Frame {
     pub cancelled: *const AtomicBool,
     /// For a nest with a triangle: the task's first row less its first column, or `NO_DIAGONAL`.
     pub diagonal: isize,
+    /// Where a kernel's readahead has got to, or null, and the counters of its loops. The nest
+    /// sets them.
+    pub readahead: *const u8,
+    pub readahead_counters: [usize; MAX_READAHEAD_LOOPS],
     /// For a generic kernel, by axis.
     pub lists: [OffsetList; 3],
     /// The current length of each axis. The caller sets those that `Nest::locate_task` does.
@@ -53,6 +57,10 @@ impl Frame {
             list + std::mem::offset_of!(OffsetList, start),
             list + std::mem::offset_of!(OffsetList, end),
         ]
+    }
+
+    pub(super) fn readahead_counter_offset(level: usize) -> usize {
+        std::mem::offset_of!(Frame, readahead_counters) + level * size_of::<usize>()
     }
 
     pub(super) fn length_offset(axis: usize) -> usize {

@@ -3,7 +3,7 @@
 //! It has vector registers named by position, one pointer for each operand, and one counter for
 //! each level of loop. Cranelift implements it in 128 bits and the x86 assembler in 256 and 512.
 
-use einsumc_ir::loops::Offsets;
+use einsumc_ir::loops::{Offsets, Readahead};
 
 use super::lanes::Lanes;
 
@@ -34,6 +34,8 @@ pub(super) trait Machine {
     fn load(&mut self, to: Register, from: Address, lanes: &Lanes, spare: Spare);
     fn store(&mut self, from: Register, to: Address, lanes: &Lanes, spare: Spare);
     fn prefetch(&mut self, address: Address);
+    /// Takes one step, unless the walk is over.
+    fn read_ahead(&mut self, readahead: &Readahead);
 
     /// Repeats 16 little-endian bytes across a register.
     fn constant(&mut self, to: Register, bits: u128);

@@ -55,6 +55,7 @@ fn pool(contraction: &Contraction, target: &Target, setting: Setting, tiles: usi
 
     let mut variants = vec![best.clone()];
     variants[0].kernel.prefetches.clear();
+    variants[0].kernel.readahead = None;
     variants[0].packs.iter_mut().for_each(|pack| pack.kernel.prefetches.clear());
     let caches = target.machine.caches;
     for factor in OTHER_L2_SIZES {

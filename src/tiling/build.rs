@@ -6,7 +6,7 @@ use super::blocking::Blocking;
 use super::micro_kernel::Packing;
 use super::space::IterationSpace;
 use super::tuning::CACHE_LINE;
-use super::{prefetch, symmetry};
+use super::{prefetch, readahead, symmetry};
 
 pub(super) fn build(
     space: &IterationSpace,
@@ -48,6 +48,7 @@ pub(super) fn build(
         micro_kernel.tile.chains(space),
     );
     kernel.prefetches = prefetch::for_kernel(space, blocking);
+    kernel.readahead = readahead::for_kernel(space, blocking, &loops, &packs);
 
     Nest {
         contraction,
@@ -154,5 +155,5 @@ fn kernel(formula: Formula, axes: Vec<TiledAxis>, vectorised: &[usize], chains: 
         .iter()
         .filter_map(|&axis| axes.iter().position(|tiled| tiled.axis == axis))
         .collect();
-    Kernel { formula, axes, lanes, chains, prefetches: Vec::new() }
+    Kernel { formula, axes, lanes, chains, prefetches: Vec::new(), readahead: None }
 }

@@ -5,7 +5,7 @@ use einsumc_ir::{Combination, Kind, Reduction, combination_of, kind_of, reductio
 
 use super::footprint::Footprint;
 use super::moves::Instructions;
-use super::space::{IterationSpace, larger, real};
+use super::space::{IterationSpace, Lengths, larger, real};
 use super::tile::tiles_in;
 use super::tuning::*;
 use super::vectorisation::Vectorisation;
@@ -20,8 +20,10 @@ pub(super) struct Demand {
     feeding: [[Feeding; 2]; 2],
     /// The least that an update takes, because each accumulator waits for its last term.
     waiting: f64,
-    /// The slowdown from reading an input in place, if its rows fall in few sets of the L1 cache.
-    crowding: [f64; 2],
+    /// The slowdown from reading an input in place, for want of cache sets or of registers.
+    slowdown: [f64; 2],
+    /// What reading an input in place adds to all tiles, if each reads too many runs of it.
+    streams: [f64; 2],
     /// In each tile.
     stores: f64,
     /// Copies of the tile's code: one for each mix of edges.
@@ -80,8 +82,8 @@ impl Demand {
         let accumulators = cells * real(space.parts);
         let store = lanes.moves[OUTPUT].in_place(space, lengths);
 
-        let (mut feeding, mut crowding, mut packing) =
-            ([[Feeding::default(); 2]; 2], [1.0; 2], [0.0; 2]);
+        let (mut feeding, mut slowdown, mut streams, mut packing) =
+            ([[Feeding::default(); 2]; 2], [1.0; 2], [0.0; 2], [0.0; 2]);
         let mut lines = 0.0;
         for input in space.inputs() {
             let loads =
@@ -93,7 +95,9 @@ impl Demand {
             packing[input] = lanes.packed_vectors[input]
                 * (reading + conversion_ops(space, input) * space.machine.vector_op + PACK_STORE);
             if space.has_sum() {
-                crowding[input] = slowdown_from_crowding(space, input, lengths);
+                slowdown[input] = slowdown_from_crowding(space, input, lengths)
+                    * slowdown_from_reloading(space, in_place, accumulators * lanes.chains);
+                streams[input] = tiles * unfollowed_streams(space, input, lengths);
             } else {
                 lines += lines_touched_once(space, input, lengths);
             }
@@ -108,7 +112,8 @@ impl Demand {
             } else {
                 0.0
             },
-            crowding,
+            slowdown,
+            streams,
             stores: cells * store.accesses,
             variants: real(1 << edges),
             finishing: tiles
@@ -126,11 +131,12 @@ impl Demand {
         let cycles =
             overlapped([vector_ops * space.machine.vector_op, feeding, self.waiting], EXPOSED_CORE)
                 + (a.bytes + b.bytes) / CACHE_LINE * LOADED_LINE;
-        let crowding = [0, 1].map(|input| if packed[input] { 1.0 } else { self.crowding[input] });
+        let slowdown = [0, 1].map(|input| if packed[input] { 1.0 } else { self.slowdown[input] });
+        let streams = [0, 1].map(|input| if packed[input] { 0.0 } else { self.streams[input] });
         let code = self.variants * (instructions + self.stores);
         Compute {
-            terms: self.updates * cycles * larger(crowding[0], crowding[1]),
-            finishing: self.finishing,
+            terms: self.updates * cycles * larger(slowdown[0], slowdown[1]),
+            finishing: self.finishing + streams[0] + streams[1],
             packing: [0, 1].map(|input| if packed[input] { self.packing[input] } else { 0.0 }),
             fixed: code * CODE_PER_TERM + if packed == [false; 2] { 0.0 } else { PACKING_AT_ALL },
         }
@@ -188,6 +194,22 @@ fn lines_touched_once(space: &IterationSpace, operand: usize, lengths: &[usize])
     let suffers = operand == OUTPUT || space.sources[operand].is_some();
     let each = if suffers && footprint.share_of_l1(space) > CROWDING { CROWDED_LINE } else { 1.0 };
     footprint.lines() * each + UNFOLLOWED_RUN * unfollowed
+}
+
+/// Cycles for one tile. A brief sum is over before a prefetcher notices, so all its runs are streams.
+fn unfollowed_streams(space: &IterationSpace, input: usize, lengths: &[usize]) -> f64 {
+    if space.depth > BRIEF_SUM || space.sources[input].is_none() {
+        return 0.0;
+    }
+    let mut with_sum = Lengths::from_slice(lengths);
+    with_sum[space.free..].copy_from_slice(&space.extents[space.free..]);
+    Footprint::of(space, input, &with_sum).unfollowed_runs() * UNFOLLOWED_RUN * TOUCHED_LINE
+}
+
+/// Without masks, a vector that comes in pieces takes a register from one that is still needed.
+fn slowdown_from_reloading(space: &IterationSpace, load: Instructions, accumulators: f64) -> f64 {
+    let is_short = accumulators + REGISTERS_FOR_PIECES > real(space.target.vector_registers);
+    if is_short && load.accesses >= 2.0 && !space.target.has_masks() { RELOADING } else { 1.0 }
 }
 
 fn slowdown_from_crowding(space: &IterationSpace, input: usize, lengths: &[usize]) -> f64 {

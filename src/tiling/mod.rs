@@ -16,6 +16,7 @@ mod footprint;
 mod micro_kernel;
 mod moves;
 mod prefetch;
+mod readahead;
 mod search;
 mod shortlist;
 mod space;

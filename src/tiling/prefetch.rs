@@ -68,10 +68,10 @@ fn distance<'a>(
             // What is read again is at hand, and what matters is the part after it.
             (distance, is_settled, reuse) = (None, false, reuse * count);
         } else if !is_settled {
-            let steps = if reuse > 1.0 { 1.0 } else { (ahead / bytes).ceil() };
+            let steps = (ahead / (bytes * reuse)).ceil();
             distance =
                 Some(space.stride(axis, operand).wrapping_mul((steps as usize * step) as isize));
-            is_settled = reuse > 1.0 || count >= PREFETCH_LOOP * steps;
+            is_settled = (reuse > 1.0 && steps == 1.0) || count >= PREFETCH_LOOP * steps;
         }
         lengths[axis] = length;
     }

@@ -31,6 +31,7 @@ pub(super) fn shortlist(space: &IterationSpace, breadth: Breadth) -> Vec<TileCan
     // A pack that converts leaves the kernel more registers, and so other tiles.
     let formulas = PACKINGS.map(|packed| space.formula.reading_packed(packed));
     let formulas = &formulas[..1 << space.inputs().len()];
+    let may_pack = [0, 1].map(|input| shares_lines(space, input));
     let directions = tile::directions(space);
     let mut candidates: Vec<TileCandidate> = Vec::with_capacity(directions.len() * formulas.len());
     for direction in &directions {
@@ -38,6 +39,7 @@ pub(super) fn shortlist(space: &IterationSpace, breadth: Breadth) -> Vec<TileCan
         let rivals = if breadth == Breadth::EveryWidth { 1 } else { bare_tiles.len() };
         for rivals in bare_tiles.chunks(rivals) {
             let found = best_tiles(space, rivals, formulas).into_iter().zip(PACKINGS);
+            let found = found.filter(|(_, packed)| (0..2).all(|it| !packed[it] || may_pack[it]));
             candidates.extend(
                 found.filter_map(|(best, packed)| Some(TileCandidate::new(space, best?, packed))),
             );
@@ -48,6 +50,13 @@ pub(super) fn shortlist(space: &IterationSpace, breadth: Breadth) -> Vec<TileCan
     }
     candidates.sort_by(|a, b| a.bound.total_cmp(&b.bound));
     candidates
+}
+
+/// Whether a cache line of an input serves more than one term. If not, a pack only adds a copy.
+fn shares_lines(space: &IterationSpace, input: usize) -> bool {
+    let pitches = &space.pitches[input];
+    let is_sparse = pitches.first().is_some_and(|pitch| pitch.bytes as f64 >= CACHE_LINE);
+    !is_sparse || pitches.len() < space.axes.len()
 }
 
 /// For each of [`PACKINGS`] that applies, given the formula of its kernel.

@@ -1,9 +1,12 @@
 //! The schedules of typical contractions, for fixed targets.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
-use einsumc_ir::loops::{Axis, Contraction, Formula, Input, MAX_AXES, Nest};
+use einsumc_ir::loops::{
+    Axis, Contraction, Formula, Input, MAX_AXES, MAX_READAHEAD_LOOPS, Nest, Readahead,
+    ReadaheadLoop,
+};
 use einsumc_ir::tensor::Update;
 use einsumc_ir::{DType, Semiring};
 
@@ -101,7 +104,7 @@ fn scratch_stays_small_and_within_its_limit() {
 fn the_verifier_refuses_nests_that_stray_or_spill() {
     let product = contraction("ij,jk->ik", &[1001, 1001, 1001], DType::F64);
     let sound = nest(&product, &Target::fixed(Isa::Avx2), 2);
-    let faults: [fn(&mut Nest); 7] = [
+    let faults: [fn(&mut Nest); 9] = [
         |nest| nest.registers.count -= 2,
         |nest| nest.scratch_bytes /= 2,
         |nest| nest.shares[0].length += 1,
@@ -109,6 +112,11 @@ fn the_verifier_refuses_nests_that_stray_or_spill() {
         |nest| nest.kernel.axes[0].strides[2].outer += 1,
         |nest| nest.packs[0].depth = 0,
         |nest| nest.packs[0].kernel.axes[0].length += 1,
+        |nest| nest.kernel.readahead = Some(Readahead { input: 2, start: 0, loops: Vec::new() }),
+        |nest| {
+            let loops = vec![ReadaheadLoop { count: 2, step: 64 }; MAX_READAHEAD_LOOPS + 1];
+            nest.kernel.readahead = Some(Readahead { input: nest.packs[0].input, start: 0, loops });
+        },
     ];
     for (number, fault) in faults.into_iter().enumerate() {
         let mut faulty = sound.clone();
@@ -127,6 +135,42 @@ fn long_streams_from_memory_are_few_and_not_prefetched() {
         let rows = nest.kernel.axes.iter().filter(|axis| axis.strides[0].outer > 1);
         assert!(rows.map(|axis| axis.length).product::<usize>() <= 12, "{spec}\n{nest}");
     }
+}
+
+#[test]
+fn a_readahead_asks_for_every_line_of_a_block_and_few_others() {
+    for sign in [1, -1] {
+        let mut product = contraction("aebd,ce->dcba", &[72, 72, 24, 72, 72], DType::F64);
+        product.axes.iter_mut().for_each(|axis| axis.strides[0] *= sign);
+        let nest = nest(&product, &Target::fixed(Isa::Avx2), 1);
+        let Readahead { input: 0, start, loops } = nest.kernel.readahead.clone().unwrap() else {
+            panic!("the large input is not read ahead\n{nest}");
+        };
+        let spread = |offsets: Vec<isize>, count: isize, stride: isize| -> Vec<isize> {
+            (0..count).flat_map(|at| offsets.iter().map(move |it| it + at * stride)).collect()
+        };
+        let (mut asked, mut covered) = (vec![start as isize], 0);
+        for ReadaheadLoop { count, step } in loops {
+            let stride = covered + step as isize;
+            (asked, covered) = (spread(asked, count as isize, stride), count as isize * stride);
+        }
+        let block = nest.kernel.axes.iter().filter(|it| nest.byte_stride(it.axis, 0) != 0);
+        let read = block.fold(vec![0], |offsets, it| {
+            spread(offsets, it.length as isize, nest.byte_stride(it.axis, 0))
+        });
+        for misalignment in [0, 16, 56] {
+            let [asked, read] = [&asked, &read].map(|offsets| -> BTreeSet<isize> {
+                offsets.iter().map(|offset| (offset + misalignment).div_euclid(64)).collect()
+            });
+            assert!(asked.is_superset(&read) && 4 * asked.len() < 5 * read.len(), "\n{nest}");
+        }
+    }
+}
+
+#[test]
+fn an_input_with_one_term_in_each_line_is_not_packed() {
+    let trace = contraction("aibi->ab", &[64, 64, 16], DType::Complex128);
+    targets().for_each(|target| assert_eq!(nest(&trace, &target, 1).packs, []));
 }
 
 #[test]

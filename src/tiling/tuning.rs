@@ -30,6 +30,9 @@ pub(super) const LOADED_LINE: f64 = 0.2;
 pub(super) const TOUCHED_LINE: f64 = 0.4;
 /// In touched lines, for each run of a tile past those that the prefetcher follows.
 pub(super) const UNFOLLOWED_RUN: f64 = 2.0;
+/// A tile that leaves fewer registers than this, and loads vectors in pieces, loads some of them again.
+pub(super) const REGISTERS_FOR_PIECES: f64 = 4.5;
+pub(super) const RELOADING: f64 = 1.2;
 /// Starting a tile and stepping to the next.
 pub(super) const TILE: f64 = 2.5;
 /// A nest that packs has to find scratch memory, and makes calls that a bare kernel does not.
@@ -73,6 +76,8 @@ pub(super) const L3_PANEL_PACKING: f64 = 2.0;
 pub(super) const STREAMS: f64 = 16.0;
 /// Beside a sum's other input and its output, the last few of those come and go.
 pub(super) const SUMMED_STREAMS: f64 = 12.0;
+/// The longest sum whose runs are all streams at once, and not one after another.
+pub(super) const BRIEF_SUM: f64 = 80.0;
 /// Streams a multiple of this many bytes apart crowd the L1 cache, and get a way each.
 pub(super) const ALIASING: usize = 4096;
 pub(super) const ALIASED_STREAMS: f64 = 8.0;
@@ -104,6 +109,8 @@ pub(super) const PREFETCH_HARMFUL_RUN: f64 = 4096.0;
 pub(super) const PREFETCH_LEAST: f64 = 3_000_000.0;
 /// A line that is used more often than this has its miss hidden, and the prefetch only repeats.
 pub(super) const PREFETCH_REUSE: f64 = 10.0;
+/// With fewer lines to fetch each time round the innermost loop, packs take about 1% of the time.
+pub(super) const LINES_WORTH_READING_AHEAD: f64 = 0.03;
 
 // Blocks.
 

@@ -129,7 +129,14 @@ impl GenericKernel {
             }
         }
         let lanes = axes.iter().position(|tiled| tiled.axis == LANES).into_iter().collect();
-        Kernel { formula: self.formula.clone(), axes, lanes, chains, prefetches: Vec::new() }
+        Kernel {
+            formula: self.formula.clone(),
+            axes,
+            lanes,
+            chains,
+            prefetches: Vec::new(),
+            readahead: None,
+        }
     }
 }
 

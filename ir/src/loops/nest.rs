@@ -1,6 +1,6 @@
 //! A contraction with every decision made: threads' shares, cache blocks, packing and tiles.
 
-use super::{Contraction, Formula, RegisterFile, Summation, Triangle};
+use super::{Contraction, Formula, Readahead, RegisterFile, Summation, Triangle};
 
 /// No contraction has more axes longer than 1, since its volume fits in an `isize`.
 pub const MAX_AXES: usize = 64;
@@ -72,6 +72,7 @@ pub struct Kernel {
     /// Accumulators for each vector of the output, which hold its partial sums.
     pub chains: usize,
     pub prefetches: Vec<Prefetch>,
+    pub readahead: Option<Readahead>,
 }
 
 /// An axis as a kernel sees it.

@@ -62,7 +62,8 @@ impl Nest {
         let lanes = kernel.lanes.iter().rev().map(|&position| &kernel.axes[position]);
         let in_round = kernel.axes.iter().filter(|axis| axis.round > 1);
         let prefetches = kernel.prefetches.iter();
-        let clauses: [(&str, Vec<String>); 5] = [
+        let readahead = kernel.readahead.iter();
+        let clauses: [(&str, Vec<String>); 6] = [
             ("sweep", looping.map(|axis| named(axis.axis, axis.length)).collect()),
             ("unroll", rows.map(|(_, axis)| named(axis.axis, axis.tile)).collect()),
             ("lanes", lanes.map(|axis| named(axis.axis, axis.tile)).collect()),
@@ -71,6 +72,7 @@ impl Nest {
                 "prefetch",
                 prefetches.map(|p| format!("{}{:+}", OPERANDS[p.operand], p.distance)).collect(),
             ),
+            ("read ahead", readahead.map(|it| OPERANDS[it.input].to_owned()).collect()),
         ];
         let clauses: Vec<String> = (clauses.into_iter().filter(|(_, items)| !items.is_empty()))
             .map(|(keyword, items)| format!("{keyword} {}", items.join(" ")))

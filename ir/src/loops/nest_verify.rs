@@ -2,7 +2,8 @@
 //! that it adds terms in the order of its summation, and that its kernels fit in the registers.
 
 use super::{
-    Cut, Deferred, Kernel, MAX_AXES, Nest, OUTPUT, Pack, RegisterFile, Stride, TiledAxis, Triangle,
+    Cut, Deferred, Kernel, MAX_AXES, MAX_READAHEAD_LOOPS, Nest, OUTPUT, Pack, Readahead,
+    RegisterFile, Stride, TiledAxis, Triangle,
 };
 
 macro_rules! require {
@@ -47,6 +48,11 @@ impl Nest {
             scratch_used = pack.scratch_offset + self.verify_pack(pack)?;
         }
         require!(scratch_used <= self.scratch_bytes, "a packed block leaves the scratch memory");
+        if let Some(Readahead { input, loops, .. }) = &self.kernel.readahead {
+            let is_packed = self.packs.iter().any(|pack| pack.input == *input);
+            require!(is_packed, "input {input} is read ahead but not packed");
+            require!(loops.len() <= MAX_READAHEAD_LOOPS, "the readahead has too many loops");
+        }
         Ok(())
     }
 

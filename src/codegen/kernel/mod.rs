@@ -3,6 +3,7 @@
 mod algebra;
 mod convert;
 mod loads;
+mod prefetch;
 mod table;
 mod tile;
 

@@ -8,8 +8,7 @@ use super::loads::{Load, Loads};
 use super::table::{Location, Offset, Table, Term, moved};
 use super::{Emitter, loop_levels};
 use crate::codegen::lanes::Lanes;
-use crate::codegen::machine::{Condition, Register, Unary};
-use crate::machine_model::CACHE_LINE;
+use crate::codegen::machine::{Address, Condition, Register, Unary};
 
 /// One vector of the output, or one element where the lanes are summed.
 #[derive(Clone, Copy)]
@@ -60,11 +59,11 @@ impl Emitter<'_> {
             (0..parts).for_each(|part| uses.extend(self.loads_of(term, part, split)));
         }
         let mut loads = Loads::new(uses, parts..self.machine.registers());
-        for operand in [0, 1, OUTPUT] {
-            self.prefetch(operand, &table, terms.iter().map(|term| term[operand]));
-        }
+        let lines = [0, 1, OUTPUT]
+            .map(|operand| self.lines_ahead(operand, &table, terms.iter().map(|it| it[operand])));
 
-        for term in &terms {
+        for (number, term) in terms.iter().enumerate() {
+            self.prefetch(&lines, number, terms.len());
             let cell = Cell { location: term[OUTPUT], sum };
             if self.algebra.is_plain_copy() {
                 let sum = self.next_load(&mut loads, &table);
@@ -120,10 +119,14 @@ impl Emitter<'_> {
             .map(|(number, &location)| Cell { location, sum: Register(number * each) })
             .collect();
         let accumulators = cells.len() * each;
-        self.prefetch(OUTPUT, &table, locations.iter().copied());
+        let summed = &self.kernel.axes[first_summed..];
+        let mut output_lines = self.lines_ahead(OUTPUT, &table, locations.iter().copied());
+        // A loop would repeat them.
+        if loop_levels(summed) > 0 {
+            self.prefetch(&[std::mem::take(&mut output_lines)], 0, 1);
+        }
 
         // Where all the sum is unrolled, the first term can start each accumulator.
-        let summed = &self.kernel.axes[first_summed..];
         let unrolled = loop_levels(summed) == 0
             && self.kernel.round() == 1
             && self.algebra.may_start_from_a_term();
@@ -132,7 +135,7 @@ impl Emitter<'_> {
             (0..accumulators).for_each(|sum| self.algebra.identity(self.machine, Register(sum)));
         }
         self.sweep(first_summed, self.kernel.axes.len(), &mut |emitter| {
-            emitter.accumulate(&rows, split, &mut started);
+            emitter.accumulate(&rows, split, &mut started, std::mem::take(&mut output_lines));
         });
 
         let mut temporaries = Loads::new(Vec::new(), accumulators..self.machine.registers());
@@ -140,7 +143,13 @@ impl Emitter<'_> {
     }
 
     /// The body of the summed loops. Each update adds one vector of terms to every cell.
-    fn accumulate(&mut self, rows: &[[Offset; 3]], split: usize, started: &mut [bool]) {
+    fn accumulate(
+        &mut self,
+        rows: &[[Offset; 3]],
+        split: usize,
+        started: &mut [bool],
+        output_lines: Vec<Address>,
+    ) {
         let mut table = Table::default();
         let vectors = self.vectors(&mut table);
         // Vectors along summed lanes follow each other into one cell; others have a cell each.
@@ -183,13 +192,15 @@ impl Emitter<'_> {
             }
         }
 
-        for input in 0..inputs {
-            let locations =
-                uses.iter().filter(|load| load.input == input).map(|load| load.location);
-            self.prefetch(input, &table, locations);
-        }
+        let [a, b] = [0, 1].map(|input| {
+            let loads = uses.iter().filter(|load| load.input == input);
+            self.lines_ahead(input, &table, loads.map(|load| load.location))
+        });
+        let lines = [a, b, output_lines];
+        self.kernel.readahead.iter().for_each(|it| self.machine.read_ahead(it));
         let mut loads = Loads::new(uses, started.len()..self.machine.registers());
-        for accumulation in accumulations {
+        for (number, &accumulation) in accumulations.iter().enumerate() {
+            self.prefetch(&lines, number, accumulations.len());
             let starts = !std::mem::replace(&mut started[accumulation.sum.0], true);
             self.emit_accumulation(accumulation, starts, &mut loads, &table);
         }
@@ -331,34 +342,6 @@ impl Emitter<'_> {
         self.machine.store(cell.sum, address, &table.patterns[cell.location.pattern], &mut || {
             loads.spare()
         });
-    }
-
-    /// Asks for the lines that `locations` will be in, as far ahead as the schedule says.
-    fn prefetch(
-        &mut self,
-        operand: usize,
-        table: &Table,
-        locations: impl Iterator<Item = Location>,
-    ) {
-        let Some(prefetch) = self.kernel.prefetches.iter().find(|p| p.operand == operand) else {
-            return;
-        };
-        let mut locations: Vec<Location> = locations.collect();
-        locations.sort_unstable_by_key(|location| location.offset);
-        locations.dedup();
-        let mut offsets = Vec::with_capacity(locations.len() * self.lane_count());
-        for Location { offset, pattern } in locations {
-            offsets.extend(table.patterns[pattern].offsets.iter().map(|&lane| offset.plus(lane)));
-        }
-        offsets.sort_unstable();
-        let ahead = prefetch.distance.wrapping_mul(self.size(operand) as isize);
-        let mut covered = isize::MIN;
-        for offset in offsets {
-            if offset.bytes >= covered {
-                self.machine.prefetch(self.address(operand, offset).plus(ahead));
-                covered = offset.bytes.saturating_add_unsigned(CACHE_LINE);
-            }
-        }
     }
 
     /// The lanes of an accumulator that hold partial sums, where the lanes are summed.

@@ -6,7 +6,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{Block, ExternalName, GlobalValueData, InstBuilder, SigRef, Value};
 use cranelift_frontend::FunctionBuilder;
-use einsumc_ir::loops::OUTPUT;
+use einsumc_ir::loops::{MAX_READAHEAD_LOOPS, OUTPUT};
 
 use super::structure::{Constant, Hole, LoopStructure};
 use crate::codegen::abi::Frame;
@@ -57,6 +57,8 @@ struct CurrentBlock {
     length: Value,
     /// The positions from its start to the end of the task.
     left: Value,
+    /// With a readahead, where its input's next block at this depth starts, or zero.
+    next: Option<Value>,
 }
 
 impl Emitter<'_, '_> {
@@ -78,13 +80,18 @@ impl Emitter<'_, '_> {
         let block = self.constant(Constant::Block(depth));
         let length = self.builder.ins().umin(left, block);
         self.pass_length(depth, length);
-        self.blocks.push(CurrentBlock { length, left });
+        let more = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, left, block);
+        let next = self.structure.readahead.map(|input| {
+            let (further, outer) =
+                (self.plus(pointers[input], Constant::Stride(depth, input)), self.next_block());
+            self.builder.ins().select(more, further, outer)
+        });
+        self.blocks.push(CurrentBlock { length, left, next });
         self.level(depth + 1, lengths, pointers, resume);
 
         let is_summed = self.constant(Constant::IsSummed(depth));
         let resume = self.builder.ins().bor(resume, is_summed);
         let [a, b, c] = [0, 1, OUTPUT].map(|x| self.plus(pointers[x], Constant::Stride(depth, x)));
-        let more = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, left, block);
         let left = self.builder.ins().isub(left, block);
         let after = self.builder.create_block();
         self.builder.ins().brif(more, head, &[left, resume, a, b, c].map(Into::into), after, &[]);
@@ -97,7 +104,23 @@ impl Emitter<'_, '_> {
         {
             let scratch = self.scratch(pack);
             self.call(pack, [pointers[input], pointers[input], scratch]);
+            if self.structure.readahead == Some(input) {
+                self.start_readahead();
+            }
         }
+    }
+
+    fn start_readahead(&mut self) {
+        let (next, zero) = (self.next_block(), self.builder.ins().iconst(I64, 0));
+        self.builder.ins().store(ACCESS, next, self.frame, offset_of!(Frame, readahead) as i32);
+        for counter in (0..MAX_READAHEAD_LOOPS).map(Frame::readahead_counter_offset) {
+            self.builder.ins().store(ACCESS, zero, self.frame, counter as i32);
+        }
+    }
+
+    fn next_block(&mut self) -> Value {
+        let next = self.blocks.last().and_then(|block| block.next);
+        next.unwrap_or_else(|| self.builder.ins().iconst(I64, 0))
     }
 
     fn innermost(&mut self, lengths: &[Value], pointers: [Value; 3], resume: Value) {

@@ -12,6 +12,8 @@ pub(in crate::codegen) struct LoopStructure {
     pub(super) loops: usize,
     /// The input that each pack copies, and the number of loops around it.
     pub(super) packs: SmallVec<[(usize, usize); 2]>,
+    /// The input whose next block the kernel reads ahead.
+    pub(super) readahead: Option<usize>,
     /// With a triangle, the loop over its columns.
     pub(super) columns: Option<usize>,
 }
@@ -23,7 +25,8 @@ impl LoopStructure {
         let is_bare = nest.loops.is_empty() && nest.packs.is_empty();
         let columns = (nest.triangle)
             .and_then(|it| nest.loops.iter().position(|cut| cut.axis == it.columns.axis));
-        (!is_bare).then_some(LoopStructure { loops: nest.loops.len(), packs, columns })
+        let readahead = nest.kernel.readahead.as_ref().map(|it| it.input);
+        (!is_bare).then_some(LoopStructure { loops: nest.loops.len(), packs, readahead, columns })
     }
 }
 

@@ -9,7 +9,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F32X4, F64X2, I8X16, I64};
 use cranelift_codegen::ir::{Block, Endianness, InstBuilder, MemFlagsData, Opcode, Type, Value};
 use cranelift_frontend::{FunctionBuilder, Variable};
-use einsumc_ir::loops::{Kernel, Offsets};
+use einsumc_ir::loops::{Kernel, Offsets, Readahead};
 use einsumc_ir::{Combination, Kind, combination_of, kind_of};
 
 use super::abi::Frame;
@@ -294,6 +294,8 @@ impl Machine for Portable<'_, '_> {
 
     /// Cranelift has no such instruction.
     fn prefetch(&mut self, _: Address) {}
+
+    fn read_ahead(&mut self, _: &Readahead) {}
 
     fn constant(&mut self, to: Register, bits: u128) {
         let constant = self.vector_constant(I8X16, bits);

@@ -1,11 +1,11 @@
 //! The instructions of a few small kernels, for fixed targets.
 
-use einsumc_ir::loops::{Axis, Contraction, Formula, Input};
+use einsumc_ir::loops::{Axis, Contraction, Formula, Input, Prefetch, Readahead, ReadaheadLoop};
 use einsumc_ir::tensor::Update;
 use einsumc_ir::{DType, Semiring};
 
 use crate::codegen::assembly;
-use crate::snapshot::assert_cases;
+use crate::snapshot::{assert_cases, assert_text};
 use crate::target::{Isa, Target};
 use crate::testing::{generated_isas, report_skipped};
 use crate::tiling::{Setting, schedule};
@@ -63,4 +63,16 @@ fn small_kernels() {
         });
         assert_cases(&format!("assembly_{isa}"), listings);
     }
+}
+
+#[test]
+fn a_kernel_with_prefetches_and_a_readahead() {
+    let product = [(2, [2, 0, 16]), (2, [1, 16, 0]), (16, [0, 1, 1])];
+    let product = contraction(&[DType::F64; 2], DType::F64, Semiring::SumProduct, &product);
+    let target = Target::fixed(Isa::Avx2);
+    let mut nest = schedule(&product, &target, Setting { threads: 1, pieces: [1; 3] });
+    let loops = [(9, 64), (4, 1000)].map(|(count, step)| ReadaheadLoop { count, step }).into();
+    nest.kernel.readahead = Some(Readahead { input: 0, start: -8, loops });
+    nest.kernel.prefetches = vec![Prefetch { operand: 1, distance: 512 }];
+    assert_text("assembly_prefetching", &assembly(&[nest], &target));
 }

@@ -117,6 +117,8 @@ pub fn run_nest(
             scratch: scratch[padding..].as_mut_ptr(),
             cancelled: &NEVER,
             diagonal: NO_DIAGONAL,
+            readahead: std::ptr::null(),
+            readahead_counters: Default::default(),
             lists: [[].as_ptr_range().into(); 3],
             lengths: [0; MAX_AXES],
         };

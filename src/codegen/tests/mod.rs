@@ -39,6 +39,24 @@ fn kernels_equal_a_naive_loop() {
     }
 }
 
+#[test]
+fn kernels_that_read_ahead_equal_a_naive_loop() {
+    for target in targets() {
+        let target = target.with_caches(Caches { l1: 1024, l2: 8192, ..Caches::MODEST });
+        let mut checked = 0;
+        for seed in 0..100 {
+            let rng = &mut Rng::seed_from_u64(seed);
+            let extents = [5, 10, 20, 30].map(|longest| rng.random_range(longest / 2..longest));
+            let contraction = random_layout(random_formula(rng), &extents, rng);
+            if schedule(&contraction, &target, SETTING).kernel.readahead.is_some() {
+                check(&contraction, &target, rng, seed);
+                checked += 1;
+            }
+        }
+        assert!(checked >= 5, "only {checked} read ahead on {}", target.isa);
+    }
+}
+
 /// The x86 kernels keep four counters in registers, and the rest on the stack.
 #[test]
 fn deep_loops_equal_a_naive_loop() {

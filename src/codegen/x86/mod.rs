@@ -8,11 +8,12 @@
 mod arithmetic;
 mod assembler;
 mod memory;
+mod readahead;
 
 use std::fmt::Write;
 use std::mem::offset_of;
 
-use einsumc_ir::loops::{Deferred, Group, Kernel, Offsets};
+use einsumc_ir::loops::{Deferred, Group, Kernel, Offsets, Readahead};
 use iced_x86::Register::{
     R8, R9, R10, R11, R12, R13, R14, R15, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP,
 };
@@ -334,6 +335,10 @@ impl Machine for X86 {
     fn prefetch(&mut self, address: Address) {
         let line = self.memory(address);
         self.emit(Instruction::with1(Code::Prefetcht0_m8, line));
+    }
+
+    fn read_ahead(&mut self, readahead: &Readahead) {
+        self.emit_readahead(readahead);
     }
 
     fn constant(&mut self, to: Register, bits: u128) {
