@@ -88,6 +88,14 @@ fn threads_get_tasks_and_change_no_sum() {
 }
 
 #[test]
+fn threads_keep_apart_in_an_output_that_they_add_to_many_times() {
+    let product = contraction("ij,jk->ik", &[8, 2048, 2048], DType::F32);
+    let nest = nest(&product, &Target::fixed(Isa::Avx2), 2);
+    let cuts: Vec<_> = nest.shares.iter().map(|cut| (cut.axis, cut.length)).collect();
+    assert_eq!(cuts, [(0, 4)], "\n{nest}");
+}
+
+#[test]
 fn scratch_stays_small_and_within_its_limit() {
     let product = contraction("ji,kj->ik", &[50_000; 3], DType::Complex128);
     for mut target in targets() {

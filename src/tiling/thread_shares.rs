@@ -3,8 +3,11 @@
 //! Only free axes are cut, and only between tiles, so every sum is added up in the same order
 //! whatever the number of threads.
 
+use einsumc_ir::loops::OUTPUT;
+
 use super::blocking::Blocking;
 use super::divisors::greatest_common_divisor;
+use super::footprint::Footprint;
 use super::space::{IterationSpace, Lengths};
 use super::traffic::Traffic;
 use super::tuning::*;
@@ -51,7 +54,8 @@ impl Blocking<'_> {
 
     fn makespan(&self, space: &IterationSpace, shares: &[usize], threads: usize) -> f64 {
         let rounds = tasks(space, shares).div_ceil(threads) as f64;
-        (rounds + IMBALANCE) * Traffic::of(space, &self.within(shares)).cycles(shares)
+        let alone = Traffic::of(space, &self.within(shares)).cycles(shares);
+        (rounds + IMBALANCE) * (alone + false_sharing(space, shares))
     }
 
     /// This blocking, with its blocks evened out over a share.
@@ -65,6 +69,15 @@ impl Blocking<'_> {
         }
         blocking
     }
+}
+
+/// Each run of a task's output ends in two lines that other tasks write too. They pass between the
+/// cores again for each block of the sum, and only a long block hides that.
+fn false_sharing(space: &IterationSpace, shares: &[usize]) -> f64 {
+    if space.depth > SHORT_SUM * space.sum_blocks {
+        return 0.0;
+    }
+    2.0 * Footprint::of(space, OUTPUT, shares).runs * (space.sum_blocks - 1.0) * CONTENDED_LINE
 }
 
 fn tasks(space: &IterationSpace, shares: &[usize]) -> usize {

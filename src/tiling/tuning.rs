@@ -160,3 +160,5 @@ pub(super) const TINY_CYCLES: f64 = 60.0;
 /// Several tasks a thread even out a slow core, if cutting them costs less than the allowance.
 pub(super) const TASKS_PER_THREAD: usize = 8;
 pub(super) const IMBALANCE: f64 = 0.08;
+/// Taking a line from another core that is writing it: about a tenth of a microsecond.
+pub(super) const CONTENDED_LINE: f64 = 400.0;
