@@ -75,7 +75,15 @@ fn distance<'a>(
         }
         lengths[axis] = length;
     }
-    distance.filter(|_| reuse <= PREFETCH_REUSE)
+    distance.filter(|&it| reuse <= PREFETCH_REUSE && has_room(space, operand, &in_tile, it))
+}
+
+/// In crowded sets of the L1 cache, prefetched lines would evict those in use. If they are a whole
+/// number of ways ahead, they need as much room again in the very same sets.
+fn has_room(space: &IterationSpace, operand: usize, in_tile: &Footprint, distance: isize) -> bool {
+    let bytes = distance.unsigned_abs().wrapping_mul(space.sizes[operand]);
+    let tiles = if bytes.is_multiple_of(space.machine.caches.l1_way) { 2.0 } else { 1.0 };
+    tiles * in_tile.share_of_l1(space) <= CROWDING
 }
 
 fn is_worthwhile(
@@ -88,9 +96,7 @@ fn is_worthwhile(
     let hardware_copes = is_few_streams
         && in_block.run_bytes >= PREFETCH_NEEDLESS_RUN
         && in_tile.run_bytes >= 4.0 * CACHE_LINE;
-    // In crowded sets of the L1 cache, prefetched lines would evict those in use.
-    let has_room = in_tile.share_of_l1(space) <= CROWDING;
-    space.whole_bytes[operand] >= PREFETCH_LEAST && has_room && !hardware_copes
+    space.whole_bytes[operand] >= PREFETCH_LEAST && !hardware_copes
 }
 
 /// Whether the loops go through a few long runs side by side, each from its start to its end.

@@ -146,6 +146,17 @@ fn long_streams_from_memory_are_few_and_not_prefetched() {
 }
 
 #[test]
+fn prefetched_rows_do_not_evict_those_in_use() {
+    for (depth, is_prefetched) in [(1000, true), (1024, false), (2048, false)] {
+        let product = contraction("ij,jk->ik", &[4096, depth, 64], DType::F32);
+        let nest = nest(&product, &Target::fixed(Isa::Avx2), 1);
+        assert!(nest.packs.iter().all(|pack| pack.input != 0), "\n{nest}");
+        let prefetched = nest.kernel.prefetches.iter().any(|it| it.operand == 0);
+        assert_eq!(prefetched, is_prefetched, "\n{nest}");
+    }
+}
+
+#[test]
 fn a_readahead_asks_for_every_line_of_a_block_and_few_others() {
     for sign in [1, -1] {
         let mut product = contraction("aebd,ce->dcba", &[72, 72, 24, 72, 72], DType::F64);
