@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use einsumc_ir::loops::{Axis, Formula, OUTPUT, Summation, SummedAxis};
 use smallvec::SmallVec;
 
-use crate::machine_model::{CACHE_LINE, REFERENCE};
+use crate::machine_model::{CACHE_LINE, Caches, REFERENCE};
 
 pub(crate) type Axes = SmallVec<[Axis; 8]>;
 
@@ -26,10 +26,17 @@ const LONG_SUM: f64 = 64.0;
 const FEW_ROWS: f64 = 12.0;
 /// Terms this many bytes apart are a stream each, of which the prefetcher follows only a few.
 const STREAM_BYTES: f64 = 1024.0;
-const STREAMS: f64 = 8.0;
+const STREAMS: f64 = 12.0;
+/// Streams a multiple of this many bytes apart crowd the L1 cache, so there are fewer of them.
+const ALIASING: f64 = 2048.0;
+const FEW_STREAMS: f64 = 8.0;
+/// A sum of up to this many streams is left whole.
+const WHOLE_STREAMS: f64 = 20.0;
+/// A visit to an output that is transposed costs more than the streams of this many terms do.
+const TRANSPOSED_BLOCK: f64 = 64.0;
 /// A cut inside a stretch of memory this short leaves cache lines half used.
-const STRETCH_BYTES: f64 = 512.0;
-/// No shorter block is worth its visit to the output, unless it is one of streams.
+const STRETCH_BYTES: f64 = 1024.0;
+/// A block up to this long is one of streams, and is not lengthened to even the blocks out.
 const SHORT_BLOCK: f64 = 16.0;
 
 /// Merges and sorts the axes, and orders their sum. The free axes come first, by their stride in the
@@ -235,7 +242,9 @@ impl<'a> Sum<'a> {
     /// What suits the caches.
     fn terms_in_block(&self, summed: &[Axis]) -> f64 {
         let (l2, size) = (REFERENCE.caches.l2 as f64, self.size as f64);
-        if self.bytes[0] + self.bytes[1] + self.cells as f64 * size <= 0.65 * l2 {
+        // Blocks cost little where everything fits, and their lack costs much where it does not.
+        let modest_l2 = Caches::MODEST.l2 as f64;
+        if self.bytes[0] + self.bytes[1] + self.cells as f64 * size <= 0.65 * modest_l2 {
             return f64::INFINITY;
         }
         // As KC in a matrix product: a tile's rows stay in L1, and many columns fit in L2.
@@ -253,24 +262,35 @@ impl<'a> Sum<'a> {
         let is_transposed = last.is_some_and(|axis| !is_unit(axis, self.larger));
         if pitch < CACHE_LINE as f64 {
             long
-        } else if bytes <= l2 / 2.0 {
+        } else if bytes <= modest_l2 / 2.0 {
             usual
         } else if self.reuse <= FEW_ROWS && pitch.min(self.cells as f64 * size) >= STREAM_BYTES {
-            // A visit to an output that is transposed costs more than further streams do.
-            let streams = if is_transposed { 8.0 * STREAMS } else { STREAMS };
-            if self.depth <= 2.5 * streams { self.depth } else { streams }
+            self.streams_in_block(pitch, is_transposed)
         } else if is_transposed && self.reuse > FEW_ROWS && bytes > 4.0 * l2 {
             // The block needs room for long runs of both the input and the output.
-            self.reuse.clamp(SHORT_BLOCK, usual)
+            self.reuse.clamp(TRANSPOSED_BLOCK, usual)
         } else if self.reuse <= 4.0 * FEW_ROWS && pitch < STREAM_BYTES && !is_transposed {
             // Too few rows use the input to pack it, so its short rows are read in place from L1.
-            2.0 * REFERENCE.caches.l1 as f64 / pitch
+            REFERENCE.caches.l1 as f64 / 2.0 / pitch
         } else if let Some(batch) = last.filter(|axis| axis.strides[1 - self.larger] != 0) {
             // Lanes along a batch axis multiply what each row and each column takes.
             usual / (batch.extent as f64).min(2.0 * REFERENCE.vector_bytes as f64 / size).sqrt()
         } else {
             usual
         }
+    }
+
+    /// For a larger input that is read in place, with terms `pitch` bytes apart.
+    fn streams_in_block(&self, pitch: f64, is_transposed: bool) -> f64 {
+        // More streams save visits to the output, which are few anyway if it has one row.
+        let (streams, longest_whole) = if is_transposed {
+            (TRANSPOSED_BLOCK, 2.5 * TRANSPOSED_BLOCK)
+        } else if self.reuse == 1.0 || pitch % ALIASING == 0.0 {
+            (FEW_STREAMS, WHOLE_STREAMS)
+        } else {
+            (STREAMS, WHOLE_STREAMS)
+        };
+        if self.depth <= longest_whole { self.depth } else { streams }
     }
 }
 

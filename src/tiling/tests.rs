@@ -96,6 +96,24 @@ fn threads_keep_apart_in_an_output_that_they_add_to_many_times() {
 }
 
 #[test]
+fn the_blocks_of_a_sum_suit_how_its_larger_input_is_read() {
+    let cases: [(&str, &[usize], usize); 5] = [
+        // Streams, and fewer of them where they would share a set of the L1 cache.
+        ("ij,jk->ik", &[4, 1200, 3000], 12),
+        ("ij,jk->ik", &[4, 1200, 2048], 8),
+        // Short rows, of which a block fills half of that cache.
+        ("ij,jk->ik", &[4, 4096, 64], 64),
+        // An output that is transposed is visited seldom.
+        ("abd,dac->bca", &[4, 16, 1024, 512], 64),
+        ("bda,dc->abc", &[384, 384, 24, 72], 72),
+    ];
+    for (spec, extents, block) in cases {
+        let nest = nest(&contraction(spec, extents, DType::F32), &Target::fixed(Isa::Avx2), 1);
+        assert_eq!(nest.summation.axes[0].block, block, "\n{nest}");
+    }
+}
+
+#[test]
 fn scratch_stays_small_and_within_its_limit() {
     let product = contraction("ji,kj->ik", &[50_000; 3], DType::Complex128);
     for mut target in targets() {
