@@ -85,12 +85,17 @@ impl Demand {
         let (mut feeding, mut slowdown, mut streams, mut packing) =
             ([[Feeding::default(); 2]; 2], [1.0; 2], [0.0; 2], [0.0; 2]);
         let mut lines = 0.0;
+        // As code generation chooses it.
+        let split = match lanes.broadcast {
+            [false, false] => usize::from(rows[1] < rows[0]),
+            [_, is_broadcast] => usize::from(is_broadcast),
+        };
         for input in space.inputs() {
             let loads =
                 if lanes.broadcast[input] { rows[input] } else { rows[input] * lanes.width };
             let in_place = lanes.moves[input].in_place(space, lengths);
-            feeding[input] =
-                [Some(in_place), None].map(|it| Feeding::of(space, lanes, input, loads, it));
+            feeding[input] = [Some(in_place), None]
+                .map(|it| Feeding::of(space, lanes, input, loads, it, input == split));
             let reading = lanes.moves[input].when_packing(space, lengths) * PACK_LOAD;
             packing[input] = lanes.packed_vectors[input]
                 * (reading + conversion_ops(space, input) * space.machine.vector_op + PACK_STORE);
@@ -151,6 +156,7 @@ impl Feeding {
         input: usize,
         mut loads: f64,
         in_place: Option<Instructions>,
+        is_split: bool,
     ) -> Feeding {
         let is_broadcast = lanes.broadcast[input];
         let (accesses, mut shuffles) = match in_place {
@@ -158,8 +164,8 @@ impl Feeding {
             None => (1.0, 0.0),
         };
         let bytes = loads * real(if is_broadcast { 1 } else { space.lanes } * space.packed_size);
-        // One side of a complex product is loaded as real parts and again as imaginary ones.
-        if space.parts == 2 && input == usize::from(lanes.broadcast[1]) {
+        // The split side of a complex product is loaded as real parts and again as imaginary ones.
+        if space.parts == 2 && is_split {
             loads *= 2.0;
             shuffles += f64::from(!is_broadcast);
         }

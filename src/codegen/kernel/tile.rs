@@ -52,7 +52,7 @@ impl Emitter<'_> {
         let (vectors, rows) = (self.vectors(&mut table), self.rows(false));
         let terms = self.order_for_transposing(&table, &vectors, &rows);
         let sum = Register(0);
-        let split = self.split_input(&table, &vectors[0]);
+        let split = self.split_input(&table, &vectors[0], &rows);
         let (parts, inputs) = (self.algebra.parts(), self.kernel.formula.inputs.len());
         let mut uses = Vec::with_capacity(terms.len() * parts * inputs);
         for term in &terms {
@@ -107,7 +107,7 @@ impl Emitter<'_> {
     fn summing_tile(&mut self, first_summed: usize) {
         let mut table = Table::default();
         let (vectors, rows) = (self.vectors(&mut table), self.rows(false));
-        let split = self.split_input(&table, &vectors[0]);
+        let split = self.split_input(&table, &vectors[0], &rows);
         let locations: Vec<Location> = if self.kernel.sums_lanes() {
             let pattern = table.intern(Lanes::broadcast(self.size(OUTPUT), 1));
             rows.iter().map(|row| Location { offset: row[OUTPUT], pattern }).collect()
@@ -241,9 +241,19 @@ impl Emitter<'_> {
         })
     }
 
-    /// The side of a complex product to take apart: that is free for a broadcast one.
-    fn split_input(&self, table: &Table, term: &Term) -> usize {
-        usize::from(table.patterns[term[1].pattern].is_broadcast())
+    /// The side of a complex product to take apart: that is free for a broadcast one. Of two
+    /// vectors, it is the one that more rows share.
+    fn split_input(&self, table: &Table, term: &Term, rows: &[[Offset; 3]]) -> usize {
+        let distinct = |input: usize| {
+            let mut offsets: Vec<Offset> = rows.iter().map(|row| row[input]).collect();
+            offsets.sort_unstable();
+            offsets.dedup();
+            offsets.len()
+        };
+        match [0, 1].map(|input| table.patterns[term[input].pattern].is_broadcast()) {
+            [false, false] if self.algebra.parts() == 2 => usize::from(distinct(1) < distinct(0)),
+            [_, is_broadcast] => usize::from(is_broadcast),
+        }
     }
 
     fn emit_accumulation(

@@ -66,6 +66,21 @@ fn small_kernels() {
 }
 
 #[test]
+fn a_complex_product_takes_apart_the_vector_that_its_rows_share() {
+    use DType::Complex64;
+    let target = Target::fixed(Isa::Avx2);
+    for rows in [[64, 0, 1], [0, 64, 1]] {
+        let axes = [(6, rows), (64, [1, 1, 0])];
+        let product = contraction(&[Complex64; 2], Complex64, Semiring::SumProduct, &axes);
+        let nest = schedule(&product, &target, Setting { threads: 1, pieces: [1; 3] });
+        let listing = assembly(&[nest], &target);
+        // This shuffle repeats the real parts.
+        let counts = ["vfmadd", ",0A0h"].map(|text| listing.matches(text).count());
+        assert_eq!(counts, [12, 1], "\n{listing}");
+    }
+}
+
+#[test]
 fn a_kernel_with_prefetches_and_a_readahead() {
     let product = [(2, [2, 0, 16]), (2, [1, 16, 0]), (16, [0, 1, 1])];
     let product = contraction(&[DType::F64; 2], DType::F64, Semiring::SumProduct, &product);
