@@ -265,7 +265,7 @@ impl<'a> Sum<'a> {
         } else if bytes <= modest_l2 / 2.0 {
             usual
         } else if self.reuse <= FEW_ROWS && pitch.min(self.cells as f64 * size) >= STREAM_BYTES {
-            self.streams_in_block(pitch, is_transposed)
+            self.streams_in_block(pitch, is_transposed || self.interleaves_rows())
         } else if is_transposed && self.reuse > FEW_ROWS && bytes > 4.0 * l2 {
             // The block needs room for long runs of both the input and the output.
             self.reuse.clamp(TRANSPOSED_BLOCK, usual)
@@ -278,6 +278,13 @@ impl<'a> Sum<'a> {
         } else {
             usual
         }
+    }
+
+    /// Whether the output interleaves a few rows of narrow elements, which takes as many shuffles as
+    /// transposing them.
+    fn interleaves_rows(&self) -> bool {
+        let is_few_rows = |axis: &Axis| axis.strides[self.larger] == 0 && axis.extent < 8;
+        self.size <= 4 && self.free.last().is_some_and(is_few_rows)
     }
 
     /// For a larger input that is read in place, with terms `pitch` bytes apart.

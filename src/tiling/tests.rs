@@ -97,13 +97,14 @@ fn threads_keep_apart_in_an_output_that_they_add_to_many_times() {
 
 #[test]
 fn the_blocks_of_a_sum_suit_how_its_larger_input_is_read() {
-    let cases: [(&str, &[usize], usize); 5] = [
+    let cases: [(&str, &[usize], usize); 6] = [
         // Streams, and fewer of them where they would share a set of the L1 cache.
         ("ij,jk->ik", &[4, 1200, 3000], 12),
         ("ij,jk->ik", &[4, 1200, 2048], 8),
         // Short rows, of which a block fills half of that cache.
         ("ij,jk->ik", &[4, 4096, 64], 64),
         // An output that is transposed is visited seldom.
+        ("ij,jk->ki", &[4, 1024, 2048], 64),
         ("abd,dac->bca", &[4, 16, 1024, 512], 64),
         ("bda,dc->abc", &[384, 384, 24, 72], 72),
     ];
