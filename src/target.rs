@@ -222,6 +222,11 @@ impl Target {
         self.isa == Isa::Avx512
     }
 
+    /// Whether kernels can ask for a line before they need it. Cranelift has no such instruction.
+    pub fn has_prefetch(&self) -> bool {
+        matches!(self.isa, Isa::Avx2 | Isa::Avx512)
+    }
+
     pub fn registers(&self) -> RegisterFile {
         RegisterFile { vector_bytes: self.machine.vector_bytes, count: self.vector_registers }
     }

@@ -47,8 +47,10 @@ pub(super) fn build(
         &micro_kernel.tile.vectorised,
         micro_kernel.tile.chains(space),
     );
-    kernel.prefetches = prefetch::for_kernel(space, blocking);
-    kernel.readahead = readahead::for_kernel(space, blocking, &loops, &packs);
+    if space.target.has_prefetch() {
+        kernel.prefetches = prefetch::for_kernel(space, blocking);
+        kernel.readahead = readahead::for_kernel(space, blocking, &loops, &packs);
+    }
 
     Nest {
         contraction,
@@ -127,7 +129,9 @@ impl Builder<'_> {
             }
         });
         let mut kernel = kernel(formula, axes.collect(), &packing.tile.vectorised, 1);
-        kernel.prefetches = prefetch::for_pack(space, self.blocking, input, packing);
+        if space.target.has_prefetch() {
+            kernel.prefetches = prefetch::for_pack(space, self.blocking, input, packing);
+        }
         kernel
     }
 

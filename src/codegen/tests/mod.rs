@@ -41,7 +41,7 @@ fn kernels_equal_a_naive_loop() {
 
 #[test]
 fn kernels_that_read_ahead_equal_a_naive_loop() {
-    for target in targets() {
+    for target in targets().filter(|target| target.has_prefetch()) {
         let target = target.with_caches(Caches { l1: 1024, l2: 8192, ..Caches::MODEST });
         let mut checked = 0;
         for seed in 0..100 {
