@@ -108,6 +108,7 @@ impl Demand {
             }
         }
         lines += lines_touched_once(space, OUTPUT, lengths);
+        let each_line = if space.has_sum() { TOUCHED_LINE } else { MAPPED_LINE };
         Demand {
             updates: tiles * lanes.updates,
             vector_ops: accumulators * ops_per_term(space),
@@ -123,7 +124,7 @@ impl Demand {
             variants: real(1 << edges),
             finishing: tiles
                 * (1.0 + RESUMING * (space.sum_blocks - 1.0))
-                * (TILE + cells * finishing(space, lanes, store) + lines * TOUCHED_LINE),
+                * (TILE + cells * finishing(space, lanes, store) + lines * each_line),
             packing,
         }
     }

@@ -206,6 +206,17 @@ fn a_readahead_asks_for_every_line_of_a_block_and_few_others() {
 }
 
 #[test]
+fn a_transposition_in_the_l3_cache_is_not_copied_twice_nor_read_in_too_many_aliased_rows() {
+    let transposition = |extents: [usize; 2], dtype| {
+        nest(&contraction("ij->ji", &extents, dtype), &Target::fixed(Isa::Avx2), 1)
+    };
+    assert_eq!(transposition([1000, 500], DType::F64).packs, []);
+    let aliased = transposition([1000, 1024], DType::F32);
+    let rows = aliased.kernel.axes.iter().find(|it| aliased.byte_stride(it.axis, 0) == 4096);
+    assert!(rows.unwrap().tile <= 8, "\n{aliased}");
+}
+
+#[test]
 fn an_input_with_one_term_in_each_line_is_not_packed() {
     let trace = contraction("aibi->ab", &[64, 64, 16], DType::Complex128);
     targets().for_each(|target| assert_eq!(nest(&trace, &target, 1).packs, []));

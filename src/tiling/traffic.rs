@@ -140,7 +140,8 @@ impl<'a> Traffic<'a> {
             }
             false => (self.starts(operand, whole), 1.0, 1.0),
         };
-        lines * each_line * transfer.line + starts.min(lines) * each_start * transfer.start
+        let start = transfer.start * if self.space.has_sum() { 1.0 } else { MAPPED_START_FACTOR };
+        lines * each_line * transfer.line + starts.min(lines) * each_start * start
     }
 
     /// How often the prefetcher meets a new run in `whole` elements. A loop of the kernel lengthens
@@ -198,14 +199,26 @@ impl<'a> Traffic<'a> {
             }
         }
         let cycles = space.operands().map(|operand| {
-            let line =
-                if self.spills(operand) { L3_PANEL_LINE } else { space.machine.from_l2.line };
+            let line = self.refilling_line(operand, &touched[operand]);
             let factor = if operand == OUTPUT { WRITE_FACTOR } else { 1.0 };
             factor
                 * (touched[operand].lines() * line
                     + touched[operand].runs * space.machine.from_l2.start)
         });
         cycles.sum::<f64>() * volume(extents) / volume(lengths)
+    }
+
+    /// One of the `touched` lines. Rows that crowd into a few sets of the L2 cache do not stay there.
+    fn refilling_line(&self, operand: usize, touched: &Footprint) -> f64 {
+        let machine = self.space.machine;
+        let l2 = machine.caches.l2;
+        if self.spills(operand) {
+            L3_PANEL_LINE
+        } else if !self.space.has_sum() && touched.occupancy(l2 / L2_WAYS) > L2_SHARE * real(l2) {
+            machine.from_l3.line
+        } else {
+            machine.from_l2.line
+        }
     }
 
     /// The elements of an operand in a box.

@@ -28,6 +28,8 @@ pub(super) const PACK_STORE: f64 = 1.5;
 /// Before blocks are known, these favour tiles that load few bytes and use whole lines.
 pub(super) const LOADED_LINE: f64 = 0.2;
 pub(super) const TOUCHED_LINE: f64 = 0.4;
+/// A touched line in a tile without a sum, which has no arithmetic to hide it behind.
+pub(super) const MAPPED_LINE: f64 = 0.8;
 /// In touched lines, for each run of a tile past those that the prefetcher follows.
 pub(super) const UNFOLLOWED_RUN: f64 = 2.0;
 /// A tile that leaves fewer registers than this, and loads vectors in pieces, loads some of them again.
@@ -91,6 +93,8 @@ pub(super) const WRITE_START_FACTOR: f64 = 1.5;
 pub(super) const BURST: f64 = 0.6;
 /// A pack has no arithmetic between its loads, so more of its misses overlap.
 pub(super) const PACK_START_FACTOR: f64 = 0.7;
+/// So do those of a whole nest without a sum.
+pub(super) const MAPPED_START_FACTOR: f64 = 0.5;
 
 /// Prefetches run this many bytes ahead, which covers the latency of memory at its bandwidth.
 pub(super) const PREFETCH_AHEAD: f64 = 4096.0;

@@ -37,6 +37,9 @@ struct Turn {
     part: usize,
 }
 
+/// Rows of an output within this many bytes share no set of the L1 cache, so any order suits them.
+const COMPACT_BYTES: usize = 4096;
+
 impl Emitter<'_> {
     pub(super) fn tile(&mut self, first_summed: usize) {
         if first_summed == self.kernel.axes.len() {
@@ -91,14 +94,16 @@ impl Emitter<'_> {
         let inputs = 0..self.kernel.formula.inputs.len();
         let strided =
             inputs.into_iter().find(|&x| table.patterns[vectors[0][x].pattern].is_strided());
-        let side = strided.map_or(1, |input| {
+        let together = strided.map_or(1, |input| {
             rows.sort_by_key(|row| row[input]);
-            self.transpose_side()
+            // The input's lines may evict each other, so each is read in one go if the output allows.
+            let is_near = |row: &[Offset; 3]| row[OUTPUT].bytes.unsigned_abs() < COMPACT_BYTES;
+            if rows.iter().all(is_near) { rows.len() } else { self.transpose_side() }
         });
         let mut terms = Vec::with_capacity(rows.len() * vectors.len());
-        for square in rows.chunks(side) {
+        for rows in rows.chunks(together) {
             for vector in vectors {
-                terms.extend(square.iter().map(|row| moved(vector, row)));
+                terms.extend(rows.iter().map(|row| moved(vector, row)));
             }
         }
         terms
