@@ -132,16 +132,16 @@ impl<'a> Traffic<'a> {
         let (block, whole) = (self.in_place[operand], self.volume(operand, extents));
         let blocks = whole / self.volume(operand, self.blocks);
         let lines = block.lines() * blocks;
+        let kernel_factor = if self.space.has_sum() { 1.0 } else { MAPPED_START_FACTOR };
         let (starts, each_line, each_start) = match self.is_packed(operand) {
             // A pack reads its whole block in order.
             true => (block.runs * blocks, 1.0, PACK_START_FACTOR),
             false if operand == OUTPUT => {
-                (self.starts(operand, whole), WRITE_FACTOR, WRITE_START_FACTOR)
+                (self.starts(operand, whole), WRITE_FACTOR, kernel_factor * WRITE_START_FACTOR)
             }
-            false => (self.starts(operand, whole), 1.0, 1.0),
+            false => (self.starts(operand, whole), 1.0, kernel_factor),
         };
-        let start = transfer.start * if self.space.has_sum() { 1.0 } else { MAPPED_START_FACTOR };
-        lines * each_line * transfer.line + starts.min(lines) * each_start * start
+        lines * each_line * transfer.line + starts.min(lines) * each_start * transfer.start
     }
 
     /// How often the prefetcher meets a new run in `whole` elements. A loop of the kernel lengthens

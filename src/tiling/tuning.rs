@@ -93,7 +93,7 @@ pub(super) const WRITE_START_FACTOR: f64 = 1.5;
 pub(super) const BURST: f64 = 0.6;
 /// A pack has no arithmetic between its loads, so more of its misses overlap.
 pub(super) const PACK_START_FACTOR: f64 = 0.7;
-/// So do those of a whole nest without a sum.
+/// So do those of a kernel without a sum.
 pub(super) const MAPPED_START_FACTOR: f64 = 0.5;
 
 /// Prefetches run this many bytes ahead, which covers the latency of memory at its bandwidth.
