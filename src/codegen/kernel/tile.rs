@@ -9,6 +9,7 @@ use super::table::{Location, Offset, Table, Term, moved};
 use super::{Emitter, loop_levels};
 use crate::codegen::lanes::Lanes;
 use crate::codegen::machine::{Address, Condition, Register, Unary};
+use crate::machine_model::REFERENCE;
 
 /// One vector of the output, or one element where the lanes are summed.
 #[derive(Clone, Copy)]
@@ -38,7 +39,7 @@ struct Turn {
 }
 
 /// Rows of an output within this many bytes share no set of the L1 cache, so any order suits them.
-const COMPACT_BYTES: usize = 4096;
+const COMPACT_BYTES: usize = REFERENCE.caches.l1_way;
 
 impl Emitter<'_> {
     pub(super) fn tile(&mut self, first_summed: usize) {
